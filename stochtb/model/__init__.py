@@ -1,0 +1,1 @@
+"""Models as data: expressions, strata, parameters, schedules and flows."""

@@ -1,0 +1,49 @@
+"""Checks on the names and numbers that users give."""
+
+from collections.abc import Container
+from math import isfinite
+from numbers import Integral, Real
+
+from stochtb.errors import InputError, ModelError
+
+# The dimensions and coordinates that a result has whatever its model.
+RESERVED = ("scenario", "draw", "replicate", "time", "population_scale", "initial_state", "cell")
+
+
+def new_name(kind: str, name: object, *taken: Container[str]) -> str:
+    if not (isinstance(name, str) and name.isidentifier() and not name.startswith("_")):
+        raise ModelError(
+            f"{name!r} cannot name a {kind}. Use letters, digits and underscores, a letter first."
+        )
+    if any(name in names for names in taken):
+        raise ModelError(f"The name {name!r} is already in use. Give this {kind} another.")
+    return name
+
+
+def number(what: str, value: object, *, positive: bool = False) -> float:
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300
+    result = float(value) if is_number else float("nan")  # type: ignore[arg-type]
+    if not isfinite(result) or (positive and result <= 0):
+        raise InputError(
+            f"{what} must be a {'positive' if positive else 'finite'} number, not {value!r:.80}."
+        )
+    return result
+
+
+def whole_number(what: str, value: object, least: int, most: int | None = None) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    result = int(value) if is_whole and not isinstance(value, bool) else least - 1  # type: ignore[call-overload]
+    if result < least or (most is not None and result > most):
+        limits = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{what} must be a whole number {limits}, not {value!r:.80}.")
+    return result
+
+
+def interval(what: str, value: object) -> tuple[float, float]:
+    try:
+        low, high = map(float, value)  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        low = high = float("nan")
+    if not low <= high:
+        raise InputError(f"{what} must be (low, high), not {value!r:.80}.")
+    return low, high

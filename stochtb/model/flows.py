@@ -1,0 +1,147 @@
+"""Compartments, and the flows between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from stochtb.errors import ModelError
+from stochtb.model.expression import Axes, Expression, Operand, Scope, pooled, shared_levels
+
+OUTSIDE = -1  # in place of a cell, for arrivals and departures
+ABSENT = -2  # a combination of levels that the compartment was declared without
+
+
+class Part(NamedTuple):
+    """Some cells of one compartment, and the levels at which dropped strata were selected."""
+
+    people: Expression
+    selected: dict[str, str]
+
+
+class People(Expression):
+    """A compartment, a selection from one, or several joined with `|`.
+
+    It can be either end of a flow. In arithmetic it is the number of people, by the strata that
+    all its compartments have.
+    """
+
+    def __init__(self, parts: Sequence[Part], meaning: str = "") -> None:
+        total = pooled([part.people for part in parts])
+        super().__init__(total._scope, total._axes, total._nodes)
+        self._parts, self.meaning = tuple(parts), meaning
+
+    def sel(self, **levels: str | Sequence[str]) -> People:
+        single = {name: level for name, level in levels.items() if isinstance(level, str)}
+        return People([Part(p.people.sel(**levels), p.selected | single) for p in self._parts])
+
+    def rename(self, **names: str) -> People:
+        """Rename strata, in whichever of the compartments have them."""
+        for name in names:
+            if not any(name in part.people._axes for part in self._parts):
+                self._require(name)
+        return People(
+            [
+                Part(people.rename(**{k: v for k, v in names.items() if k in people._axes}), fixed)
+                for people, fixed in self._parts
+            ]
+        )
+
+    def __or__(self, other: People) -> People:
+        if not isinstance(other, People):
+            raise ModelError(f"`|` joins compartments, but {other!r} is not one.")
+        return People(self._parts + other._parts)
+
+
+End = People | Sequence[People] | None
+
+
+class Flow:
+    """A flow, or several joined with `|`, to make outputs from."""
+
+    def __init__(
+        self, counts: Sequence[Expression], rates: Sequence[Expression], meaning: str = ""
+    ) -> None:
+        self._counts, self._rates, self.meaning = tuple(counts), tuple(rates), meaning
+
+    @property
+    def count(self) -> Expression:
+        """The people who moved in the interval that ends at each saved time."""
+        return pooled(self._counts)
+
+    @property
+    def rate(self) -> Expression:
+        """The expected number of people moving per year, now."""
+        return pooled(self._rates)
+
+    def __or__(self, other: Flow) -> Flow:
+        if not isinstance(other, Flow):
+            raise ModelError(f"`|` joins flows, but {other!r} is not one.")
+        return Flow(self._counts + other._counts, self._rates + other._rates)
+
+
+class Row(NamedTuple):
+    """A flow from one compartment to another, with its ends and rate lined up cell by cell."""
+
+    axes: Axes
+    sources: list[int]
+    targets: list[int]
+    rates: list[int]
+
+
+def rows(
+    scope: Scope, what: str, source: End, target: End, rate: Operand | Sequence[Operand]
+) -> Iterator[Row]:
+    """Pair off the compartments at the two ends, and broadcast each pair against its rate."""
+    rates = list(rate) if isinstance(rate, list | tuple) else [rate]
+    ends = [_parts(scope, what, source), _parts(scope, what, target)]
+    size = max(len(ends[0]), len(ends[1]))
+    if size == 0 or any(len(column) not in (1, size) for column in (*ends, rates)):
+        raise ModelError(
+            f"{what} has {len(ends[0])} sources, {len(ends[1])} targets and {len(rates)} rates. "
+            "Give one of each, or equally many to pair off."
+        )
+    for i in range(size):
+        origin, destination = (end[i % len(end)] for end in ends)
+        parts = [part for part in (origin, destination) if part is not None]
+        value = scope.expression(rates[i % len(rates)])  # type: ignore[arg-type]
+        spanned = shared_levels(*(part.people._axes for part in parts))
+        for part in parts:
+            # Otherwise the flow would be repeated for each level of a stratum already selected.
+            for name, level in part.selected.items():
+                if name in value._axes and name not in spanned:
+                    value = value.sel(**{name: level})
+        axes = shared_levels(spanned, value._axes)
+        nodes = value._spread(axes).ravel().tolist()
+        sources, targets = (_cells(scope, part, axes, len(nodes)) for part in (origin, destination))
+        for j, node in enumerate(nodes):
+            if sources[j] == ABSENT:
+                nodes[j] = scope.zero
+            elif targets[j] == ABSENT and node != scope.zero:
+                raise ModelError(
+                    f"{what} leads into levels that its target was declared without. "
+                    "Select the levels that exist, or make the rate 0 at the others."
+                )
+        yield Row(axes, sources, targets, nodes)
+
+
+def _parts(scope: Scope, what: str, end: End) -> list[Part | None]:
+    if end is None:
+        return [None]
+    parts: list[Part | None] = []
+    for member in end if isinstance(end, list | tuple) else [end]:
+        if not isinstance(member, People):
+            raise ModelError(
+                f"{what} cannot start or end at {member!r}. Give a compartment, as returned by "
+                "model.compartment(), a selection from one, or None for the world outside."
+            )
+        scope.expression(member)
+        parts += member._parts
+    return parts
+
+
+def _cells(scope: Scope, part: Part | None, axes: Axes, size: int) -> list[int]:
+    if part is None:
+        return [OUTSIDE] * size
+    nodes = (scope.nodes[index] for index in part.people._spread(axes).flat)
+    return [node.a if node.op == "state" else ABSENT for node in nodes]

@@ -1,0 +1,135 @@
+"""Scalar arithmetic as data: a list of nodes in which each refers only to earlier ones."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# What a node's value can depend on, as bits.
+TIME, STATE, TALLY = 1, 2, 4
+
+LEAVES = {
+    "number": 0,
+    "parameter": 0,
+    "scale": 0,  # the factor by which `population` scaled the start state
+    "schedule": TIME,
+    "time": TIME,
+    "clock": TIME,  # just after the start of the step, so that a switch never splits a step
+    "state": STATE,
+    "population": STATE,
+    "count": TALLY,
+}
+
+OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
+    "add": np.add,
+    "subtract": np.subtract,
+    "multiply": np.multiply,
+    "divide": np.divide,
+    "minimum": np.minimum,
+    "maximum": np.maximum,
+    "less": lambda a, b: np.less(a, b) * 1.0,
+    "at_most": lambda a, b: np.less_equal(a, b) * 1.0,
+    "gate": lambda a, b: np.where(np.not_equal(a, 0), b, 0.0),  # 0 where a is, whatever b is
+    "power": np.power,
+    "exp": lambda a, _: np.exp(a),
+    "log": lambda a, _: np.log(a),
+    "arrivals": lambda a, _: a,  # marks a number of people per year, which `population` scales
+}
+
+
+class Node(NamedTuple):
+    """An operation on the nodes `a` and `b`, or a leaf, whose `a` numbers what it stands for.
+
+    Operations on one node, "integral" among them, have it as both `a` and `b`.
+    """
+
+    op: str
+    a: int = 0
+    b: int = 0
+    value: float = 0.0
+
+
+class Graph:
+    """Builds nodes. Equal nodes are stored once, and arithmetic on numbers is done at once."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.uses: list[int] = []
+        self._index: dict[Node, int] = {}
+        self.zero, self.one = self.number(0.0), self.number(1.0)
+
+    def add(self, node: Node) -> int:
+        if node not in self._index:
+            self._index[node] = len(self.nodes)
+            self.nodes.append(node)
+            if node.op in LEAVES:
+                self.uses.append(LEAVES[node.op])
+            elif node.op == "integral":
+                self.uses.append(TALLY)
+            else:
+                self.uses.append(self.uses[node.a] | self.uses[node.b])
+        return self._index[node]
+
+    def number(self, value: float) -> int:
+        return self.add(Node("number", value=float(value)))
+
+    def apply(self, op: str, a: int, b: int) -> int:
+        left, right = self.nodes[a], self.nodes[b]
+        if op not in ("integral", "arrivals") and left.op == right.op == "number":
+            with np.errstate(all="ignore"):
+                return self.number(OPERATIONS[op](left.value, right.value))
+        if op in ("add", "multiply"):
+            a, b = sorted((a, b))
+        if op in ("multiply", "gate") and self.zero in (a, b):
+            return self.zero
+        if (op, a) in (("add", self.zero), ("multiply", self.one), ("gate", self.one)):
+            return b
+        if (op, b) in (("subtract", self.zero), ("divide", self.one)):
+            return a
+        return self.add(Node(op, a, b))
+
+    def total(self, terms: Iterable[int]) -> int:
+        result = self.zero
+        for term in terms:
+            result = self.apply("add", result, int(term))
+        return result
+
+    def on_clock(self, root: int) -> int:
+        """The same expression with the time read at the start of the step."""
+        if not self.uses[root] & TIME:
+            return root
+        new: dict[int, int] = {}
+        for index in needed(self.nodes, [root]):
+            node = self.nodes[index]
+            if node.op == "time":
+                new[index] = self.add(Node("clock"))
+            elif node.op in OPERATIONS:
+                new[index] = self.apply(node.op, new[node.a], new[node.b])
+            else:
+                new[index] = index
+        return new[root]
+
+
+def needed(nodes: Sequence[Node], roots: Iterable[int]) -> list[int]:
+    """The nodes that the roots are computed from, and the roots, in order of evaluation."""
+    seen, waiting = set(), list(roots)
+    while waiting:
+        index = waiting.pop()
+        if index not in seen:
+            seen.add(index)
+            if nodes[index].op in OPERATIONS:
+                waiting += nodes[index][1:3]
+    return sorted(seen)
+
+
+def evaluate(nodes: Sequence[Node], roots: Sequence[int], leaf: Callable[[Node], Any]) -> list[Any]:
+    """The roots' values in NumPy, given a function that supplies the value of each leaf."""
+    values: dict[int, Any] = {}
+    with np.errstate(all="ignore"):
+        for index in needed(nodes, roots):
+            node = nodes[index]
+            if node.op in OPERATIONS:
+                values[index] = OPERATIONS[node.op](values[node.a], values[node.b])
+            else:
+                values[index] = node.value if node.op == "number" else leaf(node)
+    return [values[root] for root in roots]

@@ -1,0 +1,385 @@
+"""The model builder."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from math import inf
+from types import MappingProxyType
+from typing import Any
+
+from stochtb.errors import ModelError, unknown
+from stochtb.model import checks
+from stochtb.model.definition import Arrow, Cell, Definition, History, Move, Scenario, Variable
+from stochtb.model.expression import Axes, Expression, Operand, Scope, all_levels, cells, pick
+from stochtb.model.flows import OUTSIDE, End, Flow, Part, People, rows
+from stochtb.model.graph import STATE, TALLY, Node
+from stochtb.model.parameters import Parameter, check_shares, checked, single_values
+from stochtb.model.strata import Stratum
+
+Strata = Stratum | str | Sequence[Stratum | str]
+
+
+class Model:
+    """Compartments, and the flows between them. Time is in years.
+
+    `title`, `question`, `reference` and `caveats` describe the model to its readers, `headline`
+    names the outputs to show first, and `options` records the variant that was built.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        start: float = 0.0,
+        stop: float = 10.0,
+        dt: float = 1 / 48,
+        title: str = "",
+        question: str = "",
+        reference: str = "",
+        caveats: Sequence[str] = (),
+        headline: Sequence[str] = (),
+        options: Mapping[str, str] | None = None,
+    ) -> None:
+        self.name, self.title, self.question = str(name), title or str(name), question
+        self.reference, self.caveats, self.headline = reference, tuple(caveats), tuple(headline)
+        self.options = dict(options or {})
+        self.start, self.stop = checks.number("start", start), checks.number("stop", stop)
+        self.dt = checks.number("dt", dt, positive=True)
+        self._scope = Scope()
+        self._strata: dict[str, Stratum] = {}
+        self._parameters: dict[str, Parameter] = {}
+        self._symbols: dict[str, Expression] = {}
+        self._shares: list[tuple[str, ...]] = []
+        self._compartments: dict[str, People] = {}
+        self._flows: dict[str, Flow] = {}
+        self._scenarios: dict[str, Scenario] = {}
+        self._cells: list[Cell] = []
+        self._arrows: list[Arrow] = []
+        self._variables: dict[str, Variable] = {}
+        self._history: History | None = None
+        self._defined: tuple[dict[str, Any], Definition] | None = None
+
+    @property
+    def strata(self) -> Mapping[str, Stratum]:
+        return MappingProxyType(self._strata)
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        """Each parameter's value, meaning, unit, bounds, range and source."""
+        return MappingProxyType(self._parameters)
+
+    @property
+    def compartments(self) -> Mapping[str, People]:
+        return MappingProxyType(self._compartments)
+
+    @property
+    def flows(self) -> Mapping[str, Flow]:
+        return MappingProxyType(self._flows)
+
+    @property
+    def outputs(self) -> Mapping[str, Variable]:
+        return MappingProxyType({n: v for n, v in self._variables.items() if v.kind == "output"})
+
+    @property
+    def scenarios(self) -> Mapping[str, Scenario]:
+        return MappingProxyType(self._scenarios)
+
+    @property
+    def p(self) -> Symbols:
+        """The parameters as expressions, by attribute: `model.p.self_cure_rate`."""
+        return Symbols(self._symbols)
+
+    @property
+    def population(self) -> Expression:
+        """Everyone, in all compartments."""
+        return self._scope.leaf("population")
+
+    @property
+    def time(self) -> Expression:
+        """The time. A comparison, such as `time >= 2020`, reads it at the start of the step."""
+        return self._scope.leaf("time")
+
+    def stratum(self, name: str, levels: Sequence[str]) -> Stratum:
+        """Add a way to subdivide compartments, parameters and flows."""
+        checks.new_name("stratum", name, checks.RESERVED, self._strata, self._variables)
+        texts = () if isinstance(levels, str) else tuple(levels)
+        if not all(isinstance(x, str) and x for x in texts) or not 0 < len(texts) == len({*texts}):
+            raise ModelError(f"The stratum {name!r} needs a list of distinct, non-empty texts.")
+        self._strata[name] = Stratum(self._scope, name, texts)
+        return self._strata[name]
+
+    def parameter(
+        self,
+        name: str,
+        value: object,
+        *,
+        strata: Strata = (),
+        meaning: str = "",
+        unit: str = "",
+        bounds: tuple[float, float] = (-inf, inf),
+        range: object = None,
+        source: object = "",
+        sums_to_one: str | None = None,
+    ) -> Expression:
+        """Add a parameter. `bounds` are the valid values, and `range` the plausible ones.
+
+        With strata, each combination of levels is a parameter of its own, `name_level`; a name
+        such as "move_{old}_to_{new}" places the levels itself. `value`, `range` and `source` may
+        then be given by level, and `sums_to_one` names a stratum over which they are shares.
+        """
+        axes = self._axes(strata)
+        family = "_".join(word for word in str(name).split("_") if "{" not in word)
+        checks.new_name("parameter", family, self._symbols)
+        if sums_to_one is not None and sums_to_one not in axes:
+            raise unknown("stratum", sums_to_one, axes, f"in sums_to_one of {family!r}")
+        limits = checks.interval(f"The bounds of {family!r}", bounds)
+        new: dict[str, Parameter] = {}
+        groups: dict[tuple[str, ...], tuple[str, ...]] = {}
+        for levels in cells(axes):
+            member = name
+            for stratum, level in levels.items():
+                slot = f"{{{stratum}}}"
+                member = member.replace(slot, level) if slot in name else f"{member}_{level}"
+            if member in self._symbols or member in new or "{" in member:
+                raise ModelError(f"{member!r} is in use, or names a stratum that {name!r} lacks.")
+            own, span, origin = (pick(x, levels, repr(name), axes) for x in (value, range, source))
+            default = single_values({member: Parameter(0, bounds=limits)}, {member: own}, "")
+            plausible = None if span is None else checks.interval(f"The range of {member!r}", span)
+            if plausible:
+                for end in plausible:
+                    checked(member, end, limits, "at one end of its range")
+            new[member] = Parameter(
+                default[member],
+                " ".join([meaning, *([f"({', '.join(levels.values())})"] if axes else [])]).strip(),
+                unit,
+                limits,
+                plausible,
+                str(origin or ""),
+                family if axes else "",
+                tuple(levels.values()),
+            )
+            if sums_to_one is not None:
+                others = tuple(level for s, level in levels.items() if s != sums_to_one)
+                groups[others] = (*groups.get(others, ()), member)
+        check_shares(list(groups.values()), {n: p.value for n, p in new.items()}, "")
+        for member, parameter in new.items():
+            self._symbols[member] = self._scope.leaf("parameter", len(self._parameters))
+            self._parameters[member] = parameter
+        self._shares += groups.values()
+        nodes = [self._symbols[member]._nodes for member in new]
+        self._symbols[family] = Expression(self._scope, axes, nodes)
+        return self._symbols[family]
+
+    def compartment(
+        self,
+        name: str,
+        *,
+        strata: Strata = (),
+        initial: object = 0,
+        meaning: str = "",
+        without: Mapping[str, str] | None = None,
+    ) -> People:
+        """Add a compartment.
+
+        `initial` is a number for every cell, values by level (0 where left out), or an expression
+        in parameters. `without` names a combination of levels that does not exist.
+        """
+        checks.new_name("compartment", name, checks.RESERVED, self._strata, self._variables)
+        axes, scope = self._axes(strata), self._scope
+        Expression(scope, axes, [scope.zero for _ in cells(axes)]).sel(**(without or {}))
+        new: list[Cell] = []
+        nodes = []
+        for levels in cells(axes):
+            if without and without.items() <= levels.items():
+                nodes.append(scope.zero)
+                continue
+            given: Any = pick(initial, levels, f"initial of {name!r}", axes)
+            count = scope.expression(0 if given is None else given)
+            count = count.sel(**{s: level for s, level in levels.items() if s in count._axes})
+            nodes.append(scope.add(Node("state", len(self._cells) + len(new))))
+            new.append(Cell(name, levels, _fixed(count, f"The initial count of {name!r}")))
+        self._cells += new
+        people = People([Part(Expression(scope, axes, nodes), {})], meaning)
+        self._variables[name] = _variable("compartment", people, meaning or name, "people")
+        self._compartments[name] = people
+        return people
+
+    def flow(
+        self,
+        name: str,
+        source: End,
+        target: End,
+        rate: Operand | Sequence[Operand],
+        *,
+        meaning: str = "",
+    ) -> Flow:
+        """Add a flow, at `rate` per person in the source per year.
+
+        A source of None brings people in, at `rate` people per year; a target of None takes them
+        out. A flow from a compartment to itself is counted, and moves nobody. Several sources can
+        share one target and rate, or pair off with as many targets or rates.
+        """
+        taken = (checks.RESERVED, self._strata, self._compartments, self._flows)
+        checks.new_name("flow", name, *taken)
+        if source is None and target is None:
+            raise ModelError(f"The flow {name!r} needs a source, a target or both.")
+        scope = self._scope
+        new: list[Arrow] = []
+        counts, rates = [], []
+        for row in rows(scope, f"The flow {name!r}", source, target, rate):
+            tallies, expected = [], []
+            for levels, origin, destination, node in zip(cells(row.axes), *row[1:], strict=True):
+                if scope.uses[node] & TALLY:
+                    raise ModelError(
+                        f"The rate of {name!r} uses a count or an integral, which only outputs "
+                        "can. Use the flow's .rate in place of its .count."
+                    )
+                if node == scope.zero:
+                    tallies.append(node)
+                    expected.append(node)
+                    continue
+                tallies.append(scope.add(Node("count", len(self._arrows) + len(new))))
+                new.append(Arrow(name, levels, origin, destination, node))
+                if origin != OUTSIDE:
+                    people = scope.add(Node("state", origin))
+                    node = scope.apply("gate", people, scope.apply("multiply", people, node))
+                else:
+                    node = scope.apply("arrivals", node, node)
+                expected.append(node)
+            counts.append(Expression(scope, row.axes, tallies))
+            rates.append(Expression(scope, row.axes, expected))
+        self._arrows += new
+        flow = self._flows[name] = Flow(counts, rates, meaning)
+        self._variables.setdefault(name, _variable("flow", flow.count, meaning or name, "people"))
+        return flow
+
+    def output(self, name: str, value: Operand, *, meaning: str = "", unit: str = "") -> Expression:
+        """Add a quantity to report at each saved time. It may take the name of a flow."""
+        taken = (checks.RESERVED, self._strata, self._compartments, self.outputs)
+        checks.new_name("output", name, *taken)
+        expression = self._scope.expression(value)
+        self._variables[name] = _variable("output", expression, meaning or name, unit or "1")
+        return expression
+
+    def scenario(
+        self, name: str, values: Mapping[str, object] | None = None, *, meaning: str = ""
+    ) -> None:
+        """Add a named set of parameter values. The first scenario is the baseline."""
+        if not isinstance(name, str) or not name or name in self._scenarios:
+            raise ModelError(f"{name!r} cannot name a scenario: it is empty, in use or not text.")
+        where = f"in scenario {name!r}"
+        self._scenarios[name] = Scenario(
+            single_values(self._parameters, values or {}, where), meaning
+        )
+
+    def history(
+        self,
+        start: Operand | None = None,
+        *,
+        equilibrium: bool | Mapping[str, float] = False,
+        moves: Sequence[tuple[People, People, Operand]] = (),
+        dt: float | None = None,
+    ) -> None:
+        """Say how the model reaches its start, solved as an ODE for the parameters in force.
+
+        The initial counts hold at `start`. With `equilibrium` they first settle, under the rates
+        of just before `start` and any parameter values given here. Then each of the `moves`,
+        (source, target, share), happens at once, and time runs on to the model's own start in
+        steps of `dt`, which are halved for any draw that needs it.
+        """
+        if self._history is not None:
+            raise ModelError("A model has one history, and this one's is already declared.")
+        scope = self._scope
+        first = _fixed(scope.expression(self.start if start is None else start), "The start")
+        new = [
+            Move(origin, destination, _fixed(Expression(scope, {}, share), "The share of a move"))
+            for move in moves
+            for row in rows(scope, "A move of the history", *move)
+            for origin, destination, share in zip(*row[1:], strict=True)
+            if share != scope.zero
+        ]
+        if any(OUTSIDE in move[:2] for move in new):
+            raise ModelError("A move of the history needs a compartment at each end.")
+        settle = None
+        if equilibrium is not False:
+            given = {} if equilibrium is True else equilibrium
+            settle = single_values(self._parameters, given, "in the equilibrium")
+        step = self.dt if dt is None else checks.number("dt", dt, positive=True)
+        self._history = History(first, step, settle, tuple(new))
+
+    def _axes(self, strata: Strata) -> Axes:
+        axes: Axes = {}
+        for stratum in [strata] if isinstance(strata, Stratum | str) else strata:
+            name = stratum.name if isinstance(stratum, Stratum) else stratum
+            if name not in self._strata:
+                raise unknown("stratum", name, self._strata)
+            axes[name] = self._strata[name].levels
+        return axes
+
+    def _definition(self) -> Definition:
+        """The model as it now stands: the same object until something changes."""
+        if not self._cells:
+            raise ModelError(f"The model {self.name!r} has no compartments.")
+        for name in self.headline:
+            if name not in self._variables:
+                raise unknown("output", name, self._variables, "in the model's headline")
+        declared = {name: stratum.levels for name, stratum in self._strata.items()}
+        strata = all_levels(declared, *(variable.axes for variable in self._variables.values()))
+        for name in strata.keys() - declared.keys():
+            checks.new_name("renamed stratum", name, checks.RESERVED, self._variables)
+        history = self._history or History(self._scope.number(self.start), self.dt, None, ())
+        described = ("name", "title", "question", "reference", "start", "stop", "dt")
+        parts = {name: getattr(self, name) for name in described} | {
+            "caveats": tuple(self.caveats),
+            "headline": tuple(self.headline),
+            "options": dict(self.options),
+            "strata": strata,
+            "parameters": dict(self._parameters),
+            "shares": tuple(self._shares),
+            "scenarios": dict(self._scenarios),
+            "nodes": tuple(self._scope.nodes),
+            "schedules": tuple(self._scope.schedules),
+            "cells": tuple(self._cells),
+            "arrows": tuple(self._arrows),
+            "variables": dict(self._variables),
+            "history": history,
+        }
+        if self._defined is None or self._defined[0] != parts:
+            self._defined = parts, Definition(**parts)
+        return self._defined[1]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.name!r}: {len(self._cells)} compartments, {len(self._arrows)} flows, "
+            f"{len(self._parameters)} parameters, {self.start:g} to {self.stop:g}>"
+        )
+
+
+class Symbols:
+    def __init__(self, symbols: Mapping[str, Expression]) -> None:
+        self._symbols = symbols
+
+    def __getattr__(self, name: str) -> Expression:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def __getitem__(self, name: str) -> Expression:
+        if name not in self._symbols:
+            raise unknown("parameter", name, self._symbols)
+        return self._symbols[name]
+
+    def __dir__(self) -> list[str]:
+        return list(self._symbols)
+
+
+def _fixed(expression: Expression, what: str) -> int:
+    if expression._axes or expression._uses() & (STATE | TALLY):
+        raise ModelError(f"{what} must be one value, made of numbers and parameters only.")
+    return int(expression._nodes)
+
+
+def _variable(kind: str, expression: Expression, meaning: str, unit: str) -> Variable:
+    return Variable(
+        kind, expression._axes, tuple(expression._nodes.ravel().tolist()), meaning, unit
+    )
