@@ -1,0 +1,1 @@
+"""Files that users supply, read into clean text and frames."""

@@ -1,0 +1,90 @@
+"""The one place where users' files are opened and their bytes become text."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from stochtb.errors import FileError, InputError
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def as_path(path: str | os.PathLike[str]) -> Path:
+    """A user's path, with ~ expanded."""
+    name = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(name, str) or not name or "\0" in name:
+        raise InputError(f"A path must be the name of a file, not {path!r:.60}.")
+    # Path.expanduser raises on a name such as "~old.nc".
+    return Path(os.path.expanduser(name))  # noqa: PTH111
+
+
+@contextmanager
+def open_file(path: str | os.PathLike[str], kind: str) -> Iterator[BinaryIO]:
+    """Open a file to read its bytes. `kind` names it in errors, as in "the study file"."""
+    file = as_path(path)
+    try:
+        if file.is_dir():
+            raise FileError(f"'{path}' is a folder. Give the name of a {kind} file.")
+        with file.open("rb") as stream:
+            yield stream
+    except FileNotFoundError:
+        where = "" if file.is_absolute() else f" from '{Path.cwd()}'"
+        raise FileError(f"There is no {kind} file '{path}'. Check the path{where}.") from None
+    except OSError as error:
+        raise FileError(
+            f"Cannot read the {kind} file '{path}': {error.strerror or error}."
+        ) from error
+
+
+def read_text(path: str | os.PathLike[str], kind: str, *, max_megabytes: int) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with every line ended by a plain newline."""
+    limit = max_megabytes * 10**6
+    with open_file(path, kind) as stream:
+        content = stream.read(limit + 1)
+    if len(content) > limit:
+        raise FileError(
+            f"'{path}' is larger than {max_megabytes} MB, the limit for a {kind} file. "
+            "Check that it is the right file."
+        )
+    encoding = _encoding(content)
+    text = content.decode(encoding, errors="replace")
+    if "\0" in text:
+        raise FileError(f"'{path}' is not a text file. Give the name of a {kind} file.")
+    try:
+        content.decode(encoding)
+    except UnicodeDecodeError as error:
+        # The same byte is a different letter in each code page, so a guess could misread a name.
+        number = _newlines(content[: error.start].decode(encoding)).count("\n")
+        line = _newlines(text).split("\n")[number].strip()
+        raise FileError(
+            f"Line {number + 1} of '{path}' is not valid {encoding.upper()}: {line[:80]!r}. "
+            "It may be in a Windows or Mac code page. Save the file with the encoding UTF-8."
+        ) from None
+    # Old Windows tools end a file with Ctrl-Z.
+    return _newlines(text).lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows in the zero byte beside each ASCII character.
+    head = content[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def _newlines(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
