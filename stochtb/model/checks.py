@@ -1,6 +1,7 @@
 """Checks on the names and numbers that users give."""
 
 from collections.abc import Container
+from contextlib import suppress
 from math import isfinite
 from numbers import Integral, Real
 
@@ -21,8 +22,10 @@ def new_name(kind: str, name: object, *taken: Container[str]) -> str:
 
 
 def number(what: str, value: object, *, positive: bool = False) -> float:
-    is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300
-    result = float(value) if is_number else float("nan")  # type: ignore[arg-type]
+    result = float("nan")
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            result = float(value)
     if not isfinite(result) or (positive and result <= 0):
         raise InputError(
             f"{what} must be a {'positive' if positive else 'finite'} number, not {value!r:.80}."

@@ -64,7 +64,7 @@ class Expression:
             positions = [axes[name].index(level) for level in wanted]
             axis = list(axes).index(name)
             if isinstance(chosen, str):
-                nodes = nodes.take(positions[0], axis)
+                nodes = np.asarray(nodes.take(positions[0], axis))
                 del axes[name]
             else:
                 nodes, axes[name] = nodes.take(positions, axis), tuple(wanted)

@@ -96,7 +96,7 @@ def rows(
     rates = list(rate) if isinstance(rate, list | tuple) else [rate]
     ends = [_parts(scope, what, source), _parts(scope, what, target)]
     size = max(len(ends[0]), len(ends[1]))
-    if size == 0 or any(len(column) not in (1, size) for column in (*ends, rates)):
+    if size == 0 or not {*map(len, ends), len(rates)} <= {1, size}:
         raise ModelError(
             f"{what} has {len(ends[0])} sources, {len(ends[1])} targets and {len(rates)} rates. "
             "Give one of each, or equally many to pair off."

@@ -329,7 +329,7 @@ class Model:
             checks.new_name("renamed stratum", name, checks.RESERVED, self._variables)
         history = self._history or History(self._scope.number(self.start), self.dt, None, ())
         described = ("name", "title", "question", "reference", "start", "stop", "dt")
-        parts = {name: getattr(self, name) for name in described} | {
+        parts: dict[str, Any] = {name: getattr(self, name) for name in described} | {
             "caveats": tuple(self.caveats),
             "headline": tuple(self.headline),
             "options": dict(self.options),

@@ -47,9 +47,8 @@ def checked(name: str, value: object, bounds: tuple[float, float], where: str = 
         else:
             place = f" in draw {bad[0]}" if numbers.ndim else ""
         rule = f"between {low:g} and {high:g}" if high < inf else f"at least {low:g}"
-        raise InputError(
-            f"{what} is {found:.12g}{place}, but must be {rule if np.isfinite(found) else 'finite'}."
-        )
+        rule = rule if np.isfinite(found) else "finite"
+        raise InputError(f"{what} is {found:.12g}{place}, but must be {rule}.")
     if isinstance(value, Schedule):
         return value
     return numbers if numbers.ndim else float(numbers)
