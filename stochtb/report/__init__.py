@@ -1,0 +1,1 @@
+"""Results and models, set out for people to read."""

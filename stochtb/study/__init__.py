@@ -1,0 +1,1 @@
+"""Study files: read, check, run."""

@@ -1,0 +1,49 @@
+"""Command-line flags laid over a study."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from stochtb.errors import InputError, unknown
+from stochtb.model.model import Model
+from stochtb.model.parameters import resolve
+from stochtb.study.read import parse_toml
+from stochtb.study.schema import Settings, Study
+
+_WHERE = "On the command line"
+
+
+def override(study: Study, model: Model, flags: dict[str, Any], sets: Sequence[str]) -> Study:
+    """The study with `flags` in place of its settings, and the texts of `--set` on top."""
+    changes = Settings.check(flags, _WHERE).keywords()
+    # A level of a parameter has several spellings. Resolved, a later one replaces just that level.
+    parameters = resolve(model.parameters, study.parameters or {}, "in [parameters]")
+    for text in sets:
+        given = Settings.check({"parameters": _assignment(text, "--set")}, _WHERE).parameters
+        parameters |= resolve(model.parameters, given or {}, "in --set")
+    changes["parameters"] = parameters
+    if "scenarios" in changes and isinstance(study.scenarios, dict):
+        # As an empty table, a misspelt name would run as a new scenario that changes nothing.
+        known: dict[str, Any] = {name: {} for name in model.scenarios} | study.scenarios
+        for name in changes["scenarios"]:
+            if name not in known:
+                raise unknown("scenario", name, known)
+        changes["scenarios"] = {name: known[name] for name in changes["scenarios"]}
+    return study.model_copy(update=changes)
+
+
+def model_options(texts: Sequence[str]) -> dict[str, Any]:
+    """Keywords of `load_model` from the texts of `--option`."""
+    return {name: value for text in texts for name, value in _assignment(text, "--option").items()}
+
+
+def _assignment(text: str, flag: str) -> dict[str, Any]:
+    """NAME=VALUE is a line of TOML in which text and fractions need no quotes."""
+    name, _, value = (part.strip() for part in text.partition("="))
+    reason = "Give both, with no space around the sign."
+    if name and value:
+        for spelling in [value] if value[0] in "[{" else [value, f"'{value}'"]:
+            try:
+                return parse_toml(f"{name} = {spelling}\n")
+            except ValueError as error:
+                reason = str(error)
+    raise InputError(f"{flag} takes NAME=VALUE, not {text!r:.80}. {reason}")

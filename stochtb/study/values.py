@@ -1,0 +1,130 @@
+"""How numbers, names, draws and schedules are written in a study."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, PlainValidator
+
+from stochtb.errors import StochTBError, unknown
+from stochtb.model.schedule import Schedule
+
+_SCHEDULE_KEYS = ("times", "values", "between")
+
+
+class BadValue(ValueError):
+    """A fault in a value, with the keys that lead to it from the field that holds it."""
+
+    def __init__(self, message: str, *keys: str) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+
+def number(value: object) -> int | float:
+    """A finite number, or text that spells one, such as "1/48"."""
+    try:
+        result = _from_text(value) if isinstance(value, str) else value
+        if isinstance(result, int | float) and type(result) is not bool and math.isfinite(result):
+            return result
+    except (ValueError, ArithmeticError):
+        pass
+    raise BadValue(f'Expected a finite number, such as 0.25 or "1/48", not {value!r:.60}.')
+
+
+def _from_text(text: str) -> int | float:
+    top, slash, bottom = text.partition("/")
+    if slash:
+        return float(top) / float(bottom)
+    try:
+        return int(text)  # A long seed would lose digits as a float.
+    except ValueError:
+        return float(text)
+
+
+def _whole_number(value: object) -> int:
+    try:
+        result = number(value)
+        if isinstance(result, int) or (result.is_integer() and abs(result) <= 2**53):
+            return int(result)
+    except BadValue:
+        pass
+    raise BadValue(f"Expected a whole number, not {value!r:.60}.")
+
+
+def _numbers(value: object) -> list[float]:
+    if not isinstance(value, list) or not value:
+        raise BadValue(f"Expected an array of numbers, such as [0.1, 0.2], not {value!r:.60}.")
+    return [number(item) for item in value]
+
+
+def _names(value: object) -> list[str]:
+    items = [value] if isinstance(value, str) else value
+    if not isinstance(items, list) or not all(isinstance(item, str) for item in items):
+        raise BadValue(f'Expected an array of names, such as ["a", "b"], not {value!r:.60}.')
+    return items
+
+
+def _under(key: str, convert: Callable[[Any], Any], value: object) -> Any:
+    try:
+        return convert(value)
+    except BadValue as error:
+        raise BadValue(str(error), key, *error.keys) from None
+
+
+def _table(value: object, convert: Callable[[Any], Any]) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise BadValue(f"Expected a table of name = value, not {value!r:.60}.")
+    return {key: _under(key, convert, item) for key, item in value.items()}
+
+
+def _schedule(table: dict[str, Any]) -> Schedule:
+    for key in table:
+        if key not in _SCHEDULE_KEYS:
+            raise BadValue(str(unknown("key", key, _SCHEDULE_KEYS, "in a schedule")))
+    if "times" not in table or "values" not in table:
+        raise BadValue("A schedule needs both: { times = [2010, 2013], values = [0.0, 0.8] }.")
+    times, values = (_under(key, _numbers, table[key]) for key in ("times", "values"))
+    if len(times) != len(values):
+        raise BadValue(
+            f"The schedule has {len(times)} times and {len(values)} values. "
+            "Give one value for each time."
+        )
+    for earlier, later in pairwise(times):
+        if later <= earlier:
+            raise BadValue(f"Times must rise, but {later} follows {earlier}.", "times")
+    try:
+        return Schedule(dict(zip(times, values, strict=True)), table.get("between", "linear"))
+    except StochTBError as error:
+        raise BadValue(str(error)) from None
+
+
+def _parameter(value: object) -> Any:
+    """A number, an array of draws, a schedule, or a table of those by stratum level."""
+    if isinstance(value, list):
+        return _numbers(value)
+    if not isinstance(value, dict):
+        return number(value)
+    if any(key in value for key in _SCHEDULE_KEYS):
+        return _schedule(value)
+    return _table(value, _parameter)
+
+
+def _parameters(value: object) -> dict[str, Any]:
+    return _table(value, _parameter)
+
+
+def _count(value: object) -> Any:
+    return _table(value, _count) if isinstance(value, dict) else number(value)
+
+
+def _scenarios(value: object) -> list[str] | dict[str, Any]:
+    return _table(value, _parameters) if isinstance(value, dict) else _names(value)
+
+
+Number = Annotated[float, PlainValidator(number)]
+WholeNumber = Annotated[int, BeforeValidator(_whole_number)]
+Names = Annotated[list[str], PlainValidator(_names)]
+Parameters = Annotated[dict[str, Any], PlainValidator(_parameters)]
+Counts = Annotated[dict[str, Any], PlainValidator(lambda value: _table(value, _count))]
+Scenarios = Annotated[list[str] | dict[str, Any], PlainValidator(_scenarios)]
