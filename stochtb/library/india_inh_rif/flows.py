@@ -1,0 +1,110 @@
+"""The compartments, the flows between them, and the history."""
+
+from functools import reduce
+from operator import or_
+
+from stochtb import Model, where
+from stochtb.library.india_inh_rif.care import Care
+
+STRAINS = ("sensitive", "inh", "mdr")
+STAGES = {
+    "latent": "Infected, never treated",
+    "active": "Ill, never treated, and able to reach care",
+    "no_access": "Ill, and will never be diagnosed",
+    "failing": "On a treatment that is not working",
+    "recurrent": "Ill again after treatment, through default, relapse or reinfection",
+    "cured": "Recovered, and treated before",
+}
+
+
+def add_compartments(model: Model) -> None:
+    """The initial counts only seed the equilibrium from which the history starts."""
+    strain = model.stratum("strain", STRAINS)
+    model.compartment("susceptible", initial=99_900, meaning="Never infected")
+    for stage, meaning in STAGES.items():
+        initial = {"sensitive": 100} if stage == "active" else 0
+        model.compartment(stage, strata=strain, initial=initial, meaning=meaning)
+
+
+def add_flows(model: Model, care: dict[str, Care]) -> None:
+    p, strain, flow = model.p, model.strata["strain"], model.flow
+    susceptible, latent, active, no_access, failing, recurrent, cured = model.compartments.values()
+
+    transmission = where(model.time < model.start, p.transmission_rate_history, p.transmission_rate)
+    fitness = strain.map(sensitive=1, inh=p.inh_relative_fitness, mdr=p.mdr_relative_fitness)
+    infectious = active + no_access + recurrent + p.failing_relative_infectiousness * failing
+    force = transmission * fitness * infectious / model.population
+    force_again = force * (1 - p.reinfection_protection)
+    rapid, unreached = p.rapid_progression_fraction, p.no_access_fraction
+
+    # A reinfection goes from any previous strain to the infecting one.
+    another_strain = 1 - model.stratum("previous_strain", STRAINS).same_as(strain)
+    was_latent = latent.rename(strain="previous_strain")
+    was_cured = cured.rename(strain="previous_strain")
+
+    treated = active | recurrent | failing
+    first, again, failed = care["active"], care["recurrent"], care["failing"]
+    untreated = active | no_access | recurrent
+
+    # fmt: off
+    flow("infection", susceptible, latent, force * (1 - rapid),
+         meaning="First infection, which stays latent")
+    flow("progression", susceptible, active, force * (rapid * (1 - unreached)),
+         meaning="First infection, leading straight to disease")
+    flow("progression_no_access", susceptible, no_access, force * (rapid * unreached),
+         meaning="The same, out of reach of care")
+    flow("strain_change", was_latent, latent, force_again * (1 - rapid) * another_strain,
+         meaning="Reinfection with another strain, which stays latent")
+    flow("reinfection", was_latent, active, force_again * (rapid * (1 - unreached)),
+         meaning="Reinfection, leading straight to disease")
+    flow("reinfection_no_access", was_latent, no_access, force_again * (rapid * unreached),
+         meaning="The same, out of reach of care")
+    flow("strain_change_cured", was_cured, cured, force_again * (1 - rapid) * another_strain,
+         meaning="Reinfection after cure with another strain, without disease")
+    flow("reinfection_cured", was_cured, recurrent, force_again * rapid,
+         meaning="Reinfection after cure, leading straight to disease")
+    flow("reactivation", latent, active, p.reactivation_rate * (1 - unreached),
+         meaning="Latent infection that becomes disease")
+    flow("reactivation_no_access", latent, no_access, p.reactivation_rate * unreached,
+         meaning="The same, out of reach of care")
+    flow("self_cure", active | no_access, latent, p.self_cure_rate,
+         meaning="Recovery without treatment")
+    flow("self_cure_recurrent", recurrent, cured, p.self_cure_rate,
+         meaning="The same, in people treated before")
+    flow("cure", treated, cured, [first.cure, again.cure, failed.cure],
+         meaning="Treatment that cures")
+    flow("recurrence", active | failing, recurrent, [first.recur, failed.recur],
+         meaning="Treatment followed by default or relapse")
+    flow("failure", active, failing, first.fail,
+         meaning="First treatment that fails")
+    flow("retreatment_failure", recurrent, failing, again.fail,
+         meaning="Retreatment that fails")
+    flow("acquired_inh", treated.sel(strain="sensitive"), failing.sel(strain="inh"),
+         [first.to_inh, again.to_inh, failed.to_inh],
+         meaning="Treatment that fails and selects INH resistance")
+    flow("acquired_mdr", treated.sel(strain=["sensitive", "inh"]), failing.sel(strain="mdr"),
+         [first.to_mdr, again.to_mdr, failed.to_mdr],
+         meaning="Treatment that fails and selects MDR")
+    # Everyone who dies is replaced at once by a susceptible person.
+    flow("death", latent | cured, susceptible, p.background_mortality_rate,
+         meaning="Death of an infected person who is not ill")
+    flow("death_with_tb", untreated | failing, susceptible, p.background_mortality_rate,
+         meaning="Death of a person with TB, from another cause")
+    flow("tb_death", untreated, susceptible, p.tb_mortality_rate,
+         meaning="Death from untreated TB")
+    flow("tb_death_failing", failing, susceptible,
+         p.failing_mortality_fraction * p.tb_mortality_rate,
+         meaning="Death from TB on a failing treatment")
+    # fmt: on
+
+
+def add_history(model: Model) -> None:
+    """Sensitive TB settles; in 1960 a share of it turns INH-resistant, and MDR starts to arise."""
+    infected = reduce(or_, (model.compartments[stage] for stage in STAGES))
+    sensitive, inh = infected.sel(strain="sensitive"), infected.sel(strain="inh")
+    model.history(
+        1960,
+        equilibrium={"acquire_share_sensitive": 0},
+        moves=[(sensitive, inh, model.p.inh_initial_share)],
+        dt=1 / 12,
+    )
