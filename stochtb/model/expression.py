@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,13 +58,16 @@ class Expression:
         axes, nodes = dict(self._axes), self._nodes
         for name, chosen in levels.items():
             self._require(name)
-            wanted = [chosen] if isinstance(chosen, str) else list(dict.fromkeys(chosen))
+            single = isinstance(chosen, str) or not isinstance(chosen, Iterable)
+            wanted: list[Any] = [chosen] if single else list(dict.fromkeys(chosen))
+            if not wanted:
+                raise ModelError(f"Select at least one level of the stratum {name!r}.")
             for level in wanted:
                 if level not in axes[name]:
                     raise unknown("level", level, axes[name], f"of the stratum {name!r}")
             positions = [axes[name].index(level) for level in wanted]
             axis = list(axes).index(name)
-            if isinstance(chosen, str):
+            if single:
                 nodes = np.asarray(nodes.take(positions[0], axis))
                 del axes[name]
             else:
@@ -179,6 +183,14 @@ class Expression:
 
     def __ge__(self, other: Operand) -> Expression:
         return self._combine("at_most", other, reverse=True)
+
+    def __eq__(self, other: object) -> bool:
+        # Python's own answer, False, would pass for a rate of 0.
+        if isinstance(other, Real):
+            raise ModelError("An expression cannot be compared with == or !=. Use <, <=, > or >=.")
+        return self is other
+
+    __hash__ = object.__hash__
 
     def __bool__(self) -> bool:
         raise ModelError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import inf
 from types import MappingProxyType
 from typing import Any
@@ -11,9 +11,10 @@ from stochtb.errors import ModelError, unknown
 from stochtb.model import checks
 from stochtb.model.definition import Arrow, Cell, Definition, History, Move, Scenario, Variable
 from stochtb.model.expression import Axes, Expression, Operand, Scope, all_levels, cells, pick
+from stochtb.model.family import Symbols, family_name, members, share_groups
 from stochtb.model.flows import OUTSIDE, End, Flow, Part, People, rows
 from stochtb.model.graph import STATE, TALLY, Node
-from stochtb.model.parameters import Parameter, check_shares, checked, single_values
+from stochtb.model.parameters import Parameter, single_values
 from stochtb.model.strata import Stratum
 
 Strata = Stratum | str | Sequence[Stratum | str]
@@ -102,7 +103,7 @@ class Model:
     def stratum(self, name: str, levels: Sequence[str]) -> Stratum:
         """Add a way to subdivide compartments, parameters and flows."""
         checks.new_name("stratum", name, checks.RESERVED, self._strata, self._variables)
-        texts = () if isinstance(levels, str) else tuple(levels)
+        texts = () if isinstance(levels, str) or not isinstance(levels, Iterable) else tuple(levels)
         if not all(isinstance(x, str) and x for x in texts) or not 0 < len(texts) == len({*texts}):
             raise ModelError(f"The stratum {name!r} needs a list of distinct, non-empty texts.")
         self._strata[name] = Stratum(self._scope, name, texts)
@@ -128,44 +129,14 @@ class Model:
         then be given by level, and `sums_to_one` names a stratum over which they are shares.
         """
         axes = self._axes(strata)
-        family = "_".join(word for word in str(name).split("_") if "{" not in word)
-        checks.new_name("parameter", family, self._symbols)
-        if sums_to_one is not None and sums_to_one not in axes:
-            raise unknown("stratum", sums_to_one, axes, f"in sums_to_one of {family!r}")
+        family = family_name(name, self._symbols)
         limits = checks.interval(f"The bounds of {family!r}", bounds)
-        new: dict[str, Parameter] = {}
-        groups: dict[tuple[str, ...], tuple[str, ...]] = {}
-        for levels in cells(axes):
-            member = name
-            for stratum, level in levels.items():
-                slot = f"{{{stratum}}}"
-                member = member.replace(slot, level) if slot in name else f"{member}_{level}"
-            if member in self._symbols or member in new or "{" in member:
-                raise ModelError(f"{member!r} is in use, or names a stratum that {name!r} lacks.")
-            own, span, origin = (pick(x, levels, repr(name), axes) for x in (value, range, source))
-            default = single_values({member: Parameter(0, bounds=limits)}, {member: own}, "")
-            plausible = None if span is None else checks.interval(f"The range of {member!r}", span)
-            if plausible:
-                for end in plausible:
-                    checked(member, end, limits, "at one end of its range")
-            new[member] = Parameter(
-                default[member],
-                " ".join([meaning, *([f"({', '.join(levels.values())})"] if axes else [])]).strip(),
-                unit,
-                limits,
-                plausible,
-                str(origin or ""),
-                family if axes else "",
-                tuple(levels.values()),
-            )
-            if sums_to_one is not None:
-                others = tuple(level for s, level in levels.items() if s != sums_to_one)
-                groups[others] = (*groups.get(others, ()), member)
-        check_shares(list(groups.values()), {n: p.value for n, p in new.items()}, "")
+        common = Parameter(0, meaning, unit, limits, family=family if axes else "")
+        new = members(name, axes, common, self._symbols, value=value, range=range, source=source)
+        self._shares += share_groups(family, axes, new, sums_to_one)
         for member, parameter in new.items():
             self._symbols[member] = self._scope.leaf("parameter", len(self._parameters))
             self._parameters[member] = parameter
-        self._shares += groups.values()
         nodes = [self._symbols[member]._nodes for member in new]
         self._symbols[family] = Expression(self._scope, axes, nodes)
         return self._symbols[family]
@@ -289,6 +260,8 @@ class Model:
         """
         if self._history is not None:
             raise ModelError("A model has one history, and this one's is already declared.")
+        if not all(isinstance(move, tuple | list) and len(move) == 3 for move in moves):
+            raise ModelError("The moves of a history are a list of (source, target, share).")
         scope = self._scope
         first = _fixed(scope.expression(self.start if start is None else start), "The start")
         new = [
@@ -353,24 +326,6 @@ class Model:
             f"<Model {self.name!r}: {len(self._cells)} compartments, {len(self._arrows)} flows, "
             f"{len(self._parameters)} parameters, {self.start:g} to {self.stop:g}>"
         )
-
-
-class Symbols:
-    def __init__(self, symbols: Mapping[str, Expression]) -> None:
-        self._symbols = symbols
-
-    def __getattr__(self, name: str) -> Expression:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return self[name]
-
-    def __getitem__(self, name: str) -> Expression:
-        if name not in self._symbols:
-            raise unknown("parameter", name, self._symbols)
-        return self._symbols[name]
-
-    def __dir__(self) -> list[str]:
-        return list(self._symbols)
 
 
 def _fixed(expression: Expression, what: str) -> int:

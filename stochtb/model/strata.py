@@ -44,5 +44,13 @@ class Stratum:
         """1 where this stratum and another are at the same level, and 0 elsewhere."""
         return self.map({x: other.is_(x) for x in self.levels if x in other.levels}, otherwise=0.0)
 
+    def __eq__(self, other: object) -> bool:
+        # Python's own answer, False, would pass for a rate of 0.
+        if isinstance(other, str) and other in self.levels:
+            raise ModelError(f"To single out a level, write {self.name}.is_({other!r}), not ==.")
+        return self is other
+
+    __hash__ = object.__hash__
+
     def __repr__(self) -> str:
         return f"<Stratum {self.name}: {', '.join(self.levels)}>"

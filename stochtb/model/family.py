@@ -1,0 +1,91 @@
+"""Families: a parameter with strata is one parameter for each combination of their levels."""
+
+from collections.abc import Container, Mapping
+from dataclasses import replace
+
+from stochtb.errors import ModelError, unknown
+from stochtb.model import checks
+from stochtb.model.expression import Axes, Expression, cells, pick
+from stochtb.model.parameters import Parameter, check_shares, checked, single_values
+
+
+class Symbols:
+    """A model's parameters and families as expressions, by attribute or by key."""
+
+    def __init__(self, symbols: Mapping[str, Expression]) -> None:
+        self._symbols = symbols
+
+    def __getattr__(self, name: str) -> Expression:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def __getitem__(self, name: str) -> Expression:
+        if name not in self._symbols:
+            raise unknown("parameter", name, self._symbols)
+        return self._symbols[name]
+
+    def __dir__(self) -> list[str]:
+        return list(self._symbols)
+
+
+def family_name(pattern: object, taken: Container[str]) -> str:
+    """The name without its slots for levels: "move_{old}_to_{new}" gives "move_to"."""
+    if isinstance(pattern, str):
+        pattern = "_".join(word for word in pattern.split("_") if "{" not in word)
+    return checks.new_name("parameter", pattern, taken)
+
+
+def members(
+    pattern: str,
+    axes: Axes,
+    common: Parameter,
+    taken: Container[str],
+    *,
+    value: object,
+    range: object,
+    source: object,
+) -> dict[str, Parameter]:
+    """Each cell's parameter: what all have in `common`, with its own value, range and source."""
+    new: dict[str, Parameter] = {}
+    for levels in cells(axes):
+        name = pattern
+        for stratum, level in levels.items():
+            slot = f"{{{stratum}}}"
+            name = name.replace(slot, level) if slot in pattern else f"{name}_{level}"
+        if name in taken or name in new or "{" in name:
+            raise ModelError(f"{name!r} is in use, or names a stratum that {pattern!r} lacks.")
+        own, span, origin = (pick(x, levels, repr(pattern), axes) for x in (value, range, source))
+        if own is None:
+            raise ModelError(f"The parameter {name!r} has no value. Give it one.")
+        default = single_values({name: common}, {name: own}, "")[name]
+        plausible = None if span is None else checks.interval(f"The range of {name!r}", span)
+        for end in plausible or ():
+            checked(name, end, common.bounds, "at one end of its range")
+        suffix = f" ({', '.join(levels.values())})" if axes else ""
+        new[name] = replace(
+            common,
+            value=default,
+            meaning=f"{common.meaning}{suffix}".strip(),
+            range=plausible,
+            source=str(origin or ""),
+            levels=tuple(levels.values()),
+        )
+    return new
+
+
+def share_groups(
+    family: str, axes: Axes, parameters: Mapping[str, Parameter], over: str | None
+) -> list[tuple[str, ...]]:
+    """The sets of members that differ only in the stratum `over`, each of which must sum to 1."""
+    if over is None:
+        return []
+    if over not in axes:
+        raise unknown("stratum", over, axes, f"in sums_to_one of {family!r}")
+    groups: dict[tuple[str, ...], tuple[str, ...]] = {}
+    for name, levels in zip(parameters, cells(axes), strict=True):
+        others = tuple(level for stratum, level in levels.items() if stratum != over)
+        groups[others] = (*groups.get(others, ()), name)
+    shares = list(groups.values())
+    check_shares(shares, {name: parameter.value for name, parameter in parameters.items()}, "")
+    return shares
