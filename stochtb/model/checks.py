@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from stochtb.errors import InputError, ModelError
 
 # The dimensions and coordinates that a result has whatever its model.
-RESERVED = ("scenario", "draw", "replicate", "time", "population_scale", "initial_state", "cell")
+RESERVED = ("scenario", "draw", "replicate", "time", "population_scale")
 
 
 def new_name(kind: str, name: object, *taken: Container[str]) -> str:

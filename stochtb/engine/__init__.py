@@ -1,0 +1,1 @@
+"""A model lowered to flat arrays, and the numba kernel that steps any such model."""

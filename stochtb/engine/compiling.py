@@ -1,0 +1,73 @@
+"""How the kernel is compiled, and kept between processes."""
+
+import hashlib
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+from numba.core import event
+from numba.core.registry import cpu_target
+
+# No fast-math: the checks rely on NaN, and the samplers on the order of their arithmetic.
+# Kernels allocate nothing, so they can do without numba's reference counting.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False}
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+compiled: Callable[..., Any] = njit(**_INTERNAL)
+inlined: Callable[..., Any] = njit(forceinline=True, **_INTERNAL)
+
+
+class Kernel:
+    """A function that Python calls. It is compiled on first use and cached on disk if possible."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        # numba notices edits to a function's own file only, and numbers the files for different
+        # processors in a way that races. A name of its own for each variant mends both.
+        digest = hashlib.sha256(repr(cpu_target.target_context.codegen().magic_tuple()).encode())
+        for path in sorted(Path(__file__).parent.glob("*.py")):
+            digest.update(path.read_bytes())
+        function.__qualname__ += f"_{digest.hexdigest()[:16]}"
+        self._function = function
+        self._ready: Any = None
+
+    def __call__(self, *arguments: Any) -> None:
+        if self._ready is None:
+            with _FIRST_USE:
+                if self._ready is None:
+                    self._ready = self._compile(arguments)
+        self._ready(*arguments)
+
+    def _compile(self, arguments: tuple[Any, ...]) -> Any:
+        plain = njit(**_OPTIONS)(self._function)
+        signature = tuple(map(plain.typeof_pyval, arguments))
+        with event.install_listener("numba:compile", _Announcer()):
+            cached = None
+            try:
+                cached = njit(cache=True, **_OPTIONS)(self._function)
+                return cached.compile(signature)
+            except Exception:  # No folder is writable, or the disk is full, or a file is damaged.
+                if cached is not None and signature in cached.overloads:
+                    return cached.overloads[signature].entry_point
+                if cached is not None:
+                    with suppress(OSError):
+                        cached.recompile()  # This empties the cache, for the next run to refill.
+            return plain.compile(signature)
+
+
+_FIRST_USE = threading.Lock()
+
+
+class _Announcer(event.Listener):
+    said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.said:
+            print("stochtb: compiling the engine, once, for this machine...", file=sys.stderr)
+            self.said = True
+
+    def on_end(self, _: event.Event) -> None:
+        pass

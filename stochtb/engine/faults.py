@@ -1,0 +1,58 @@
+"""What makes a rate unfit to step, and the record of each run's first such fault."""
+
+from math import inf
+
+from stochtb.engine import layout
+from stochtb.engine.compiling import compiled, inlined
+from stochtb.engine.elementary import at_least
+from stochtb.engine.lanes import Floats, Mask, Rows, full, lanes_in, where
+from stochtb.engine.layout import FAULT, Program, Record
+
+# Rounding can leave a rate such as 1 - 0.9 - 0.1 just below zero, or rate × dt just above 1.
+LOWEST_RATE = -1e-12
+_MOST_EXPOSURE = 1 + 1e-12
+_FINITE = 1e300
+
+
+@inlined
+def rate_of(route: Record, work: Rows) -> Floats:
+    return work[route.coefficient] * work[route.driver]
+
+
+@inlined
+def exposure_limit(source: Record, linear: bool) -> float:
+    """The most that a source's total rate × dt may be."""
+    return _MOST_EXPOSURE if linear and not source.counted else _FINITE
+
+
+@compiled
+def total_rate(program: Program, source: Record, work: Rows) -> Floats:
+    total = full(0.0)
+    for index in range(source.first, source.end):
+        total += at_least(rate_of(program.exits[index], work), 0.0)
+    return total
+
+
+@compiled
+def blame(program: Program, source: Record, work: Rows, failed: Mask, too_many: Mask) -> None:
+    """Record why the source failed in these lanes, unless they had failed before."""
+    failed &= work[FAULT] == 0.0
+    if not lanes_in(failed):
+        return
+    kind = where(too_many | (full(source.counted) > 0.0), layout.TOO_MANY, layout.TOO_FAST)
+    culprit, value = full(source.first), total_rate(program, source, work)
+    for index in range(source.first, source.end):
+        rate = rate_of(program.exits[index], work)
+        bad = ~((rate >= LOWEST_RATE) & (rate < _FINITE))
+        kind = where(bad, layout.BAD_RATE, kind)
+        culprit, value = where(bad, index, culprit), where(bad, rate, value)
+    fastest = full(0.0)
+    for index in range(len(program.sources)):
+        if not program.sources[index].counted:
+            total = total_rate(program, program.sources[index], work)
+            fastest = where((total > fastest) & (total < inf), total, fastest)
+    work[FAULT] = where(failed, kind, work[FAULT])
+    work[layout.FAULT_EXIT] = where(failed, culprit, work[layout.FAULT_EXIT])
+    work[layout.FAULT_TIME] = where(failed, work[layout.TIME], work[layout.FAULT_TIME])
+    work[layout.FAULT_VALUE] = where(failed, value, work[layout.FAULT_VALUE])
+    work[layout.FAULT_FASTEST] = where(failed, fastest, work[layout.FAULT_FASTEST])

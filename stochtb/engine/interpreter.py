@@ -1,0 +1,92 @@
+"""Evaluates a model's arithmetic. Because that is data, one compiled kernel serves every model."""
+
+import math
+
+from stochtb.engine import layout
+from stochtb.engine.compiling import compiled, inlined
+from stochtb.engine.lanes import WIDTH, Rows, full, where
+from stochtb.engine.layout import CLOCK, TIME, Program, Record, Schedules
+
+
+@compiled
+def evaluate(program: Program, work: Rows, stage: int) -> None:
+    for index in range(program.stages[stage], program.stages[stage + 1]):
+        instruction = program.code[index]
+        if instruction.op == layout.DOT:
+            total = full(0.0)
+            for term in range(instruction.a, instruction.b):
+                total += work[program.terms[term].a] * work[program.terms[term].b]
+            work[instruction.out] = total
+        else:
+            _apply(instruction, work)
+
+
+@inlined
+def _apply(instruction: Record, work: Rows) -> None:
+    op, out = instruction.op, instruction.out
+    a, b = work[instruction.a], work[instruction.b]
+    if op == layout.DIVIDE:
+        work[out] = a / b
+    elif op == layout.SUBTRACT:
+        work[out] = a - b
+    elif op == layout.GATE:
+        work[out] = where(a != 0.0, b, 0.0)
+    elif op == layout.MINIMUM:
+        work[out] = where((a < b) | (a != a), a, b)
+    elif op == layout.MAXIMUM:
+        work[out] = where((a > b) | (a != a), a, b)
+    elif op == layout.LESS:
+        work[out] = where(a < b, 1.0, 0.0)
+    elif op == layout.AT_MOST:
+        work[out] = where(a <= b, 1.0, 0.0)
+    else:
+        _apply_libm(instruction, work)
+
+
+@compiled
+def _apply_libm(instruction: Record, work: Rows) -> None:
+    """A user's argument can be anything, so these take libm's care over infinities and signs."""
+    last_a = last_b = value = math.nan
+    for lane in range(WIDTH):
+        a, b = work[instruction.a, lane], work[instruction.b, lane]
+        if a != last_a or b != last_b or a == 0:
+            if instruction.op == layout.POWER:
+                value = a**b
+            else:
+                value = math.exp(a) if instruction.op == layout.EXP else math.log(a)
+        work[instruction.out, lane], last_a, last_b = value, a, b
+
+
+@compiled
+def set_time(program: Program, schedules: Schedules, work: Rows, time: float, clock: float) -> bool:
+    """Bring up to date whatever depends on time alone, and say whether any of it can have moved."""
+    work[TIME], work[CLOCK] = time, clock
+    moved = program.reads_time
+    for index in range(len(schedules.table)):
+        schedule = schedules.table[index]
+        value = _look_up(schedules, schedule, time if schedule.linear else clock)
+        if value != work[schedule.row, 0]:
+            work[schedule.row], moved = value, True
+    if moved:
+        evaluate(program, work, layout.TIMED)
+    return moved
+
+
+@inlined
+def _look_up(schedules: Schedules, schedule: Record, time: float) -> float:
+    times, values = schedules.times, schedules.values
+    low, high = int(schedule.first), int(schedule.end)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if times[middle] <= time else (low, middle)
+    if not schedule.linear or high == schedule.end or time <= times[low]:
+        return values[low]
+    share = (time - times[low]) / (times[high] - times[low])
+    return values[low] + share * (values[high] - values[low])
+
+
+@inlined
+def integrate(program: Program, work: Rows, span: float) -> None:
+    for index in range(len(program.integrals)):
+        integral = program.integrals[index]
+        work[integral.a] += work[integral.b] * span

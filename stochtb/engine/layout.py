@@ -1,0 +1,110 @@
+"""The arrays that the kernel reads, and the rows of its workspace.
+
+The workspace is a table with one column for each run. It starts with the rows named here; then come
+the state, its change, the tallies, the model's arithmetic and the samplers' rows.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+(
+    ZERO,
+    ONE,
+    TIME,
+    CLOCK,  # just after the start of the step, so that a switch never splits a step
+    SCALE,  # the factor on fixed numbers of arrivals
+    REPLICATE,  # This row, the next two and the keys hold the bits of integers.
+    DRAW,
+    STEP,
+    SPARE,  # for a vector that is read one lane at a time
+    FAULT,  # the kind of a run's first fault, or 0
+    FAULT_EXIT,
+    FAULT_TIME,
+    FAULT_VALUE,
+    FAULT_FASTEST,  # the fastest rate at which any compartment was emptying
+    KEYS,
+) = range(15)
+FAULT_ROWS = KEYS - FAULT
+ROUNDS = 10  # of Philox, each with two keys
+FEW = 6  # At most this many leavers pick their exits one by one.
+PICKS = KEYS + 2 * ROUNDS
+STATE = PICKS + FEW
+
+# Each source's own rows, counted from its `rows`.
+(
+    TRIALS,  # This row and the next two hold a binomial draw that is waiting in the queue.
+    CHANCE,
+    ADDRESS,
+    DRAWN,
+    LEAVING,  # the chance of leaving in one step, or NaN if the rates are not valid
+    UNPLACED,  # leavers who have no exit yet
+    OPEN_RATE,  # the summed rate of the exits that are still open to them
+    LATER,  # then one row for each exit, and a last: the summed rate of it and all later ones
+) = range(8)
+
+STOCHASTIC, DETERMINISTIC, ODE, SLOPE = range(4)  # A SLOPE step swaps the state for its derivative.
+BAD_RATE, TOO_FAST, TOO_MANY = range(1, 4)
+
+# When a value is worked out: once for each run, when time changes it, every step, or to report it.
+ONCE, TIMED, STEPPED, REPORTED = range(4)
+
+OPCODES = (
+    *("dot", "subtract", "divide", "minimum", "maximum"),
+    *("less", "at_most", "gate", "power", "exp", "log"),
+)
+DOT, SUBTRACT, DIVIDE, MINIMUM, MAXIMUM, LESS, AT_MOST, GATE, POWER, EXP, LOG = range(len(OPCODES))
+
+MOST_PEOPLE = 2.0**53  # Counts are held as floats, which are exact up to here.
+
+
+def _record(*names: str) -> np.dtype:
+    return np.dtype([(name, np.int32) for name in names], align=True)
+
+
+# A DOT sums the products of terms `a` up to `b`. In other instructions these are rows.
+INSTRUCTION = _record("op", "out", "a", "b")
+PAIR = _record("a", "b")
+# A compartment and its exits. Arrivals, and events that move nobody, are `counted` sources with one
+# exit: they take no one away.
+SOURCE = _record("people", "first", "end", "counted", "stage", "rows", "address")
+# The rate is the coefficient, which does not depend on the state, times the driver.
+EXIT = _record("coefficient", "driver", "target", "tally")
+SCHEDULE = _record("row", "first", "end", "linear")
+
+Record = Any
+
+
+class Program(NamedTuple):
+    code: np.ndarray  # of INSTRUCTION
+    stages: np.ndarray  # where each stage starts in the code, and where the last ends
+    terms: np.ndarray  # of PAIR
+    sources: np.ndarray  # of SOURCE
+    exits: np.ndarray  # of EXIT
+    integrals: np.ndarray  # of PAIR: the row of the running total, and that of its integrand
+    outputs: np.ndarray  # the row of each column of the result
+    cells: int  # the state's rows, which are followed by one for the world outside
+    change: int  # from a row of the state to the row of its change
+    first_tally: int
+    end_tally: int
+    reads_time: bool
+
+
+class Schedules(NamedTuple):
+    table: np.ndarray  # of SCHEDULE
+    times: np.ndarray
+    values: np.ndarray
+
+
+class Stepping(NamedTuple):
+    """Step number i starts at time origin + i / per_year."""
+
+    mode: int
+    linear: bool
+    dt: float
+    origin: float
+    per_year: float
+    lead: float  # of the clock over the start of the step
+    first_step: int
+    steps_per_save: int
+    saves: int  # after the one at the start

@@ -1,0 +1,159 @@
+"""The engine as Python sees it: a model and its values, ready to run from any state."""
+
+from collections.abc import Sequence
+from functools import cache
+from math import floor, inf
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochtb.engine import layout
+from stochtb.engine.assembly import assemble
+from stochtb.engine.kernel import advance
+from stochtb.engine.lanes import WIDTH
+from stochtb.engine.layout import Schedules, Stepping
+from stochtb.engine.lowering import Value, parts_of
+from stochtb.engine.philox import key_of, round_keys
+from stochtb.model.definition import Definition
+from stochtb.model.model import Model
+from stochtb.model.schedule import Schedule
+
+MODES = {"stochastic": layout.STOCHASTIC, "deterministic": layout.DETERMINISTIC, "ode": layout.ODE}
+_NEAR = 1e-6  # Times closer than this share of a step are the same time.
+_CACHE_LINE = 64
+
+
+class Fault(NamedTuple):
+    """Why a run could not go on."""
+
+    kind: int
+    arrow: int
+    time: float
+    value: float
+    fastest: float
+
+
+class Addresses(NamedTuple):
+    """Where each run finds its random numbers."""
+
+    seed: int
+    draws: np.ndarray
+    replicates: np.ndarray
+
+
+def stepping(mode: str, rule: str, start: float, dt: float, steps: int, saves: int) -> Stepping:
+    """`saves` intervals of `steps` steps. Steps are numbered from time 0, wherever a run starts."""
+    per_year = 1 / dt
+    first = floor(start * per_year + _NEAR)
+    phase = round(start * per_year - first, 7)
+    origin = phase * dt if abs(phase) > _NEAR else 0.0
+    linear = rule == "linear" or mode == "ode"
+    return Stepping(MODES[mode], linear, dt, origin, per_year, _NEAR * dt, first, steps, saves)
+
+
+def frozen(time: float, dt: float, steps: int | None) -> Stepping:
+    """ODE steps under the rates of just before `time`; without `steps`, the state's derivative."""
+    mode = layout.SLOPE if steps is None else layout.ODE
+    return Stepping(mode, True, dt, time, inf, -1e-9, 0, steps or 1, 1)
+
+
+class Runner:
+    """`values` has one for each parameter, in order; an array holds one for each draw.
+
+    `outputs` are the nodes to report. Without them, the state is reported.
+    """
+
+    def __init__(
+        self,
+        definition: Definition,
+        values: Sequence[Value],
+        outputs: tuple[int, ...] | None = None,
+    ) -> None:
+        parts = [parts_of(value) for value in values]
+        pattern = tuple(tuple(isinstance(x, Schedule) for x in part) for part in parts)
+        self._program, constants, rows, self._arrows = assemble(definition, pattern, outputs)
+        self._constants = constants.copy()
+        self._arrays: dict[int, np.ndarray] = {}
+        table, times, levels = [], [], []  # type: list[tuple[int, ...]], list[float], list[float]
+        inputs = [*definition.schedules, *(x for part in parts for x in part)]
+        for index, row in rows.items():
+            value = inputs[index]
+            if isinstance(value, Schedule):
+                end = len(times) + len(value.times)
+                table.append((row, len(times), end, value.between == "linear"))
+                times += value.times
+                levels += value.values
+            elif isinstance(value, np.ndarray):
+                self._arrays[row] = value
+            else:
+                self._constants[row] = value
+        self._schedules = Schedules(
+            np.array(table, layout.SCHEDULE), np.array(times, float), np.array(levels, float)
+        )
+
+    def run(
+        self,
+        steps: Stepping,
+        state: np.ndarray,
+        draws: np.ndarray,
+        scale: ArrayLike = 1.0,
+        addresses: Addresses | None = None,
+        cancelled: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, dict[int, Fault]]:
+        """Run from each row of `state`, with the values at the position that `draws` gives for it.
+
+        Returns an array of [run, time, output], and the fault of each run that had one. Setting
+        `cancelled[0]` from another thread ends the work early.
+        """
+        program, runs = self._program, len(state)
+        vectors = -(-runs // WIDTH)
+        workspace = _aligned(len(self._constants))
+        workspace[:] = self._constants[:, None]
+        named = {row: array[draws] for row, array in self._arrays.items()} | {layout.SCALE: scale}
+        if addresses is not None:
+            workspace[layout.KEYS : layout.PICKS] = round_keys(key_of(addresses.seed))
+            named[layout.DRAW] = addresses.draws.astype(np.int64).view(np.float64)
+            named[layout.REPLICATE] = addresses.replicates.astype(np.int64).view(np.float64)
+        rows = np.array([*named, *range(layout.STATE, layout.STATE + program.cells)], np.int64)
+        inputs = np.empty((len(rows), vectors * WIDTH))
+        for index, values in enumerate(named.values()):
+            inputs[index, :runs] = values
+        inputs[len(named) :, :runs] = state.T
+        inputs[:, runs:] = inputs[:, runs - 1 : runs]  # Idle lanes repeat the last run.
+        saved = np.empty((vectors, steps.saves + 1, len(program.outputs), WIDTH))
+        faults = np.empty((vectors, layout.FAULT_ROWS, WIDTH))
+        sources = len(program.sources)
+        advance(
+            program,
+            self._schedules,
+            steps,
+            workspace,
+            np.zeros((sources + 2) * WIDTH, np.int32),
+            (np.zeros(sources + 1, np.int32), np.zeros(sources + 1, np.int32)),
+            rows,
+            np.ascontiguousarray(inputs.reshape(len(rows), vectors, WIDTH).swapaxes(0, 1)),
+            saved,
+            faults,
+            np.zeros(1, bool) if cancelled is None else cancelled,
+        )
+        found = {}
+        for run in np.flatnonzero(faults[:, 0].ravel()[:runs]).tolist():
+            kind, route, *figures = faults[run // WIDTH, :, run % WIDTH].tolist()
+            found[run] = Fault(int(kind), self._arrows[int(route)], *figures)
+        return np.moveaxis(saved, -1, 1).reshape(vectors * WIDTH, *saved.shape[1:3])[:runs], found
+
+
+@cache
+def prepare() -> None:
+    """Load or compile the kernel in the calling thread, where Ctrl-C can interrupt it."""
+    model = Model("empty")
+    model.compartment("nobody")
+    Runner(model._definition(), []).run(frozen(0.0, 1.0, None), np.zeros((1, 1)), np.zeros(1, int))
+
+
+def _aligned(rows: int) -> np.ndarray:
+    """A vector that straddles cache lines takes twice as long to load."""
+    memory = np.empty(rows * WIDTH + _CACHE_LINE // 8)
+    skip = -memory.ctypes.data % _CACHE_LINE // 8
+    return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)

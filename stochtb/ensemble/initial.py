@@ -1,0 +1,104 @@
+"""A start state given by the user: counts by compartment, or a time slice of an earlier result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stochtb.errors import InputError, ModelError, unknown
+from stochtb.model import checks
+from stochtb.model.definition import Definition, label
+from stochtb.model.expression import pick
+
+RUNS = ("scenario", "draw", "replicate")
+
+
+def read_initial(definition: Definition, given: Any) -> xr.DataArray:
+    """Counts along a last dimension "cell", after whichever of RUNS the start state varies by.
+
+    A slice keeps its labels, its time and its population_scale as coordinates.
+    """
+    if isinstance(given, xr.Dataset):
+        state = _from_slice(definition, given)
+    elif isinstance(given, Mapping):
+        state = xr.DataArray(_from_counts(definition, given), dims="cell")
+    else:
+        raise InputError(
+            "initial takes {compartment: count}, or one time of an earlier result such as "
+            f"result.isel(time=-1), not {type(given).__name__}."
+        )
+    check_counts(definition, state.to_numpy())
+    return state
+
+
+def check_counts(definition: Definition, counts: np.ndarray) -> None:
+    bad = np.argwhere(~((counts >= 0) & np.isfinite(counts)))
+    if bad.size:
+        cell = definition.cells[bad[0][-1]]
+        raise InputError(
+            f"The initial count of {label(cell.compartment, cell.levels)} is "
+            f"{counts[tuple(bad[0])]:g}, but must be finite and at least 0."
+        )
+
+
+def _from_counts(definition: Definition, given: Mapping[str, Any]) -> np.ndarray:
+    compartments = dict.fromkeys(cell.compartment for cell in definition.cells)
+    known = compartments | dict.fromkeys(cell.name for cell in definition.cells)
+    for name in given:
+        if name not in known:
+            raise unknown("compartment", name, known, "in initial")
+    counts = np.zeros(len(definition.cells))
+    for index, cell in enumerate(definition.cells):
+        axes = definition.variables[cell.compartment].axes
+        value = given.get(cell.compartment)
+        what = f"The initial count of {label(cell.compartment, cell.levels)}"
+        if cell.name in given and cell.name not in compartments:
+            value = given[cell.name]
+        elif isinstance(value, xr.DataArray):
+            value = _cell_of(value, cell.compartment, cell.levels).to_numpy()[()]
+        else:
+            try:
+                value = pick(value, cell.levels, f"initial of {cell.compartment!r}", axes)
+            except ModelError as error:
+                raise InputError(str(error)) from None
+        counts[index] = 0 if value is None else checks.number(what, value)
+    return counts
+
+
+def _cell_of(counts: xr.DataArray, name: str, levels: dict[str, str]) -> xr.DataArray:
+    for stratum, level in levels.items():
+        if stratum not in counts.dims or level not in counts[stratum]:
+            raise InputError(
+                f"initial lacks {label(name, levels)}. Give every level of every compartment."
+            )
+    return counts.sel(levels, drop=True)
+
+
+def _from_slice(definition: Definition, result: xr.Dataset) -> xr.DataArray:
+    if result.sizes.get("time", 1) != 1:
+        raise InputError(
+            f"initial has {result.sizes['time']} times. Select one, as in result.isel(time=-1)."
+        )
+    if "time" in result.dims:
+        result = result.isel(time=0)
+    runs = {name: result.sizes[name] for name in RUNS if name in result.dims}
+    if 0 in runs.values():
+        raise InputError(f"initial is an empty selection: its sizes are {runs}.")
+    columns = []
+    for name, levels, _ in definition.cells:
+        if name not in result.data_vars:
+            raise InputError(
+                f"initial lacks the compartment {name!r}. Use a result of this model that "
+                "recorded every compartment."
+            )
+        column = _cell_of(result[name], name, levels).variable
+        if not set(column.dims) <= set(runs) or column.dtype.kind not in "iuf":
+            raise InputError(
+                f"{name!r} in initial has the dimensions {column.dims}, but must be counts by "
+                f"{', '.join(RUNS)} and its strata only. Select one value of any other."
+            )
+        columns.append(column.set_dims(runs).to_numpy())
+    kept = [name for name in (*RUNS, "time", "population_scale") if name in result.coords]
+    coords = {name: (result[name].dims, result[name].to_numpy()) for name in kept}
+    return xr.DataArray(np.stack(columns, -1).astype(float), coords, (*runs, "cell"))

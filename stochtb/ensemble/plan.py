@@ -1,0 +1,174 @@
+"""A run cut into blocks. A plan can be pickled, and its blocks run anywhere, in any order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from stochtb.engine.lanes import WIDTH
+from stochtb.engine.layout import MOST_PEOPLE
+from stochtb.engine.lowering import Switch, Value
+from stochtb.engine.runner import Addresses, Runner, stepping
+from stochtb.ensemble.faults import explain
+from stochtb.ensemble.history import History
+from stochtb.ensemble.initial import RUNS
+from stochtb.ensemble.settings import Settings
+from stochtb.ensemble.values import in_force
+from stochtb.ensemble.variables import Recorded, recorded
+from stochtb.ensemble.workers import Workers
+from stochtb.errors import InputError, SimulationError
+from stochtb.model.definition import Definition
+
+_BLOCK_WORK = 3e7  # flows × steps × runs: some tens of milliseconds
+_BLOCK_BYTES = 8e6
+_HISTORY_BATCH = 512
+
+
+class Block(NamedTuple):
+    """Consecutive runs of one scenario. Runs are numbered by draw, and within it by replicate."""
+
+    scenario: int
+    first: int
+    end: int
+
+
+class Outcome(NamedTuple):
+    block: Block
+    values: dict[str, np.ndarray]  # [run, time, strata...]
+    failures: dict[int, str]  # by the position of the draw
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    definition: Definition
+    settings: Settings
+    state: np.ndarray  # [scenario, draw, replicate, cell], with size 1 where all are alike
+    scale: np.ndarray  # of fixed numbers of arrivals, likewise
+    failures: dict[int, str] = field(default_factory=dict)  # draws whose history failed
+
+    @property
+    def variables(self) -> dict[str, Recorded]:
+        return recorded(self.definition, self.settings.record, self.settings.mode == "stochastic")
+
+    def block_size(self, workers: int) -> int:
+        """Small enough to share out evenly and bound memory; large enough to keep Python idle."""
+        times, (scenarios, draws, replicates) = self.settings.times, self.settings.shape
+        work = (times.saves * times.steps_per_save + 1) * (len(self.definition.arrows) + 10)
+        columns = sum(len(variable.nodes) for variable in self.variables.values())
+        size = min(
+            _BLOCK_WORK / work,
+            _BLOCK_BYTES / (8 * (times.saves + 1) * columns + 8 * len(self.definition.cells)),
+            draws * replicates / -(-workers // scenarios) + WIDTH - 1,
+        )
+        return max(1, int(size) // WIDTH) * WIDTH
+
+    def blocks(self, size: int) -> Iterator[Block]:
+        scenarios, draws, replicates = self.settings.shape
+        for scenario in range(scenarios):
+            for first in range(0, draws * replicates, size):
+                yield Block(scenario, first, min(first + size, draws * replicates))
+
+    def run(self, block: Block, cancelled: np.ndarray | None = None) -> Outcome:
+        settings, times = self.settings, self.settings.times
+        name = list(settings.scenarios)[block.scenario]
+        draws, replicates = np.divmod(np.arange(block.first, block.end), settings.shape[2])
+        addresses = Addresses(
+            settings.seed or 0, self._draw_labels(draws), self._replicate_labels(replicates)
+        )
+        variables = self.variables
+        nodes = tuple(node for variable in variables.values() for node in variable.nodes)
+        place = (block.scenario, draws, replicates)
+        saved, faults = Runner(self.definition, self._values(name), nodes).run(
+            stepping(
+                settings.mode,
+                settings.step_rule,
+                times.start,
+                times.dt,
+                times.steps_per_save,
+                times.saves,
+            ),
+            np.broadcast_to(self.state, (*settings.shape, self.state.shape[-1]))[place],
+            draws,
+            np.broadcast_to(self.scale, settings.shape)[place],
+            addresses,
+            cancelled,
+        )
+        failures: dict[int, str] = {}
+        for run, fault in faults.items():
+            if int(draws[run]) not in failures:
+                where = f"in scenario {name!r}"
+                where += "" if settings.draws is None else f", draw {addresses.draws[run]}"
+                where += "" if settings.seed is None else f", replicate {addresses.replicates[run]}"
+                message = explain(self.definition, fault, where, times.dt, times.save_every)
+                failures[int(draws[run])] = message
+        saved[list(faults)] = 0.0
+        if cancelled is not None and cancelled[0]:
+            raise SimulationError("The run was cancelled.")
+        values, first = {}, 0
+        for key, variable in variables.items():
+            values[key] = variable.shaped(saved[..., first : first + len(variable.nodes)])
+            first += len(variable.nodes)
+        return Outcome(block, values, failures)
+
+    def _values(self, scenario: str) -> list[Value]:
+        """Before the model's own start, every scenario follows `parameters`."""
+        changes = self.settings.scenarios[scenario]
+        shared = in_force(self.definition, self.settings.parameters)
+        if self.settings.times.start >= self.definition.start:
+            return list((shared | changes).values())
+        return [
+            Switch(self.definition.start, value, changes[name]) if name in changes else value
+            for name, value in shared.items()
+        ]
+
+    def _draw_labels(self, positions: np.ndarray) -> np.ndarray:
+        draws, initial = self.settings.draws, self.settings.initial
+        if draws is not None:
+            return draws[positions]
+        selected = initial is not None and "draw" in initial.coords
+        return positions + (int(initial["draw"]) if initial is not None and selected else 0)
+
+    def _replicate_labels(self, positions: np.ndarray) -> np.ndarray:
+        labels = self.settings.replicates
+        return labels[positions] if isinstance(labels, np.ndarray) else positions
+
+
+def make_plan(definition: Definition, settings: Settings, workers: Workers) -> Plan:
+    """Find the start state: the one given, or else the end of the history, scaled."""
+    failures: dict[int, str] = {}
+    scale = np.ones((1, 1, 1))
+    if settings.initial is None:
+        draws = np.arange(settings.shape[1])
+        batches = max(-(-len(draws) // _HISTORY_BATCH), min(workers.threads, len(draws) // WIDTH))
+
+        def solve(part: np.ndarray) -> History:
+            history = History(
+                definition, settings.parameters, part, settings.draws, workers.cancelled
+            )
+            return history.solve(settings.times.start)
+
+        solved = list(workers.map(solve, np.array_split(draws, batches)))
+        state = np.concatenate([history.state for history in solved])[None, :, None]
+        failures = {draw: why for history in solved for draw, why in history.failures.items()}
+    else:
+        state = _by_run(settings.initial, "cell")
+        if "population_scale" in settings.initial.coords:
+            scale = _by_run(settings.initial["population_scale"])
+    total = state.sum(axis=-1)
+    if settings.population is not None:
+        if np.count_nonzero(total == 0) > len(failures):
+            raise InputError("The start state is empty, so it cannot be scaled to `population`.")
+        factor = settings.population / np.where(total > 0, total, settings.population)
+        state, scale = state * factor[..., None], scale * factor
+    elif settings.mode == "stochastic" and total.max() > MOST_PEOPLE:
+        raise InputError(
+            f"The start state has {total.max():.4g} people, and a stochastic run can count "
+            f"{MOST_PEOPLE:.4g}. Give a smaller `population`."
+        )
+    return Plan(definition, settings, state, scale, dict(sorted(failures.items())))
+
+
+def _by_run(array: xr.DataArray, *inner: str) -> np.ndarray:
+    return array.variable.set_dims((*RUNS, *inner)).to_numpy().astype(float)

@@ -1,0 +1,80 @@
+"""When a run starts and stops, and how it is cut into steps."""
+
+from dataclasses import dataclass
+from math import isclose, isfinite
+
+import numpy as np
+
+from stochtb.errors import InputError
+from stochtb.model import checks
+
+_MOST_STEPS = 2**32  # A step's number is one 32-bit word of the address of its random numbers.
+
+
+@dataclass(frozen=True)
+class Times:
+    start: float
+    stop: float
+    dt: float
+    save_every: float
+
+    @staticmethod
+    def checked(start: object, stop: object, dt: object, save_every: object) -> "Times":
+        times = Times(
+            checks.number("start", start),
+            checks.number("stop", stop),
+            checks.number("dt", dt, positive=True),
+            checks.number("save_every", save_every, positive=True),
+        )
+        times._check()
+        return times
+
+    def _check(self) -> None:
+        span = self.stop - self.start
+        if span < 0:
+            raise InputError(
+                f"stop ({self.stop:g}) is before start ({self.start:g}). Give a later stop."
+            )
+        if max(span, self.save_every) / self.dt > _MOST_STEPS:
+            raise InputError(
+                f"dt={show_step(self.dt)} would make more than {_MOST_STEPS:,} steps. "
+                "Use a larger dt, or a shorter span."
+            )
+        if abs(self.start) / self.dt > 2.0**50:
+            raise InputError(f"start={self.start:g} is too far from 0 to tell steps apart.")
+        if not self.steps_per_save or not _is_whole(self.save_every / self.dt):
+            raise InputError(
+                f"dt={show_step(self.dt)} does not divide save_every={self.save_every:.10g}. "
+                f"Use dt={show_step(self.save_every / max(1, round(self.save_every / self.dt)))}, "
+                "or make save_every a multiple of dt."
+            )
+        if not _is_whole(span / self.save_every):
+            raise InputError(
+                f"save_every={self.save_every:.10g} does not divide the {span:.10g} years from "
+                f"start={self.start:.10g} to stop={self.stop:.10g}. Change one of the three."
+            )
+
+    @property
+    def steps_per_save(self) -> int:
+        return round(self.save_every / self.dt)
+
+    @property
+    def saves(self) -> int:
+        """Not counting the one at the start."""
+        return round((self.stop - self.start) / self.save_every)
+
+    def labels(self) -> np.ndarray:
+        """Rounded, so that the time after 0.1 and 0.2 can be selected as 0.3."""
+        times = np.linspace(self.start, self.stop, self.saves + 1)
+        short = times.round(9)
+        return np.where(abs(times - short) <= 4 * np.spacing(abs(times).max()), short, times)
+
+
+def _is_whole(ratio: float) -> bool:
+    return isfinite(ratio) and isclose(ratio, round(ratio), rel_tol=1e-9, abs_tol=1e-9)
+
+
+def show_step(dt: float) -> str:
+    """As a modeller writes it: 1/48."""
+    steps = round(1 / dt) if dt > 1e-15 else 0
+    return f"1/{steps}" if steps > 1 and isclose(steps * dt, 1) else f"{dt:.10g}"

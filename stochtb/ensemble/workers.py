@@ -1,0 +1,67 @@
+"""Threads for the kernel, which releases the GIL. Unlike prange, they survive fork and nesting."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from stochtb.errors import InputError
+from stochtb.model import checks
+
+Task = TypeVar("Task")
+Done = TypeVar("Done")
+
+_MOST_THREADS = 4096
+
+
+class Workers:
+    """The calling thread only waits, so that Ctrl-C reaches it at once and stops the kernels."""
+
+    def __init__(self, threads: object = None) -> None:
+        if threads is None:
+            affinity = getattr(os, "sched_getaffinity", None)
+            threads = len(affinity(0)) if affinity else os.cpu_count() or 1
+        self.threads = checks.whole_number("threads", threads, 1, _MOST_THREADS)
+        self.cancelled = np.zeros(1, bool)
+        self._pool = ThreadPoolExecutor(self.threads, "stochtb")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.cancelled[0] = True
+        self._pool.shutdown(cancel_futures=True)
+
+    def map(self, function: Callable[[Task], Done], tasks: Iterable[Task]) -> Iterator[Done]:
+        """Results in order. Only a few are made ahead of their use, which bounds memory."""
+        submitted = (self._pool.submit(function, task) for task in tasks)
+        pending: deque[Future[Done]] = deque(islice(submitted, 2 * self.threads))
+        while pending:
+            result = pending.popleft().result()
+            pending.extend(islice(submitted, 1))
+            yield result
+
+
+@contextmanager
+def progress_bar(wanted: object, title: str, total: int) -> Iterator[Callable[[int], Any]]:
+    """Give a function that moves the bar on. By default there is a bar only on a terminal."""
+    if wanted is not None and not isinstance(wanted, bool | np.bool_):
+        raise InputError(f"progress must be True, False or None, not {wanted!r:.80}.")
+    if not (bool(sys.stderr and sys.stderr.isatty()) if wanted is None else wanted):
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=console.is_terminal) as bar:
+        task = bar.add_task(escape(title), total=total)
+        yield lambda count: bar.advance(task, count)
