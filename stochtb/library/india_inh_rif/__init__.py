@@ -13,6 +13,8 @@ CAVEATS = (
     "reconstruction, fitted to an incidence of 181 and 15% INH resistance in new cases.",
     "The history is solved again for other parameter values, but not refitted: the state in 2010 "
     "then no longer meets those targets. To keep that state, set the values in a scenario.",
+    "TB is near its threshold. At the low end of the range of rapid_progression_fraction or of "
+    "no_access_fraction, it dies out in the history.",
     "The authors' program and their supplement give different values. The default, "
     'reading="authors", follows the program, which reproduces the abstract; '
     'reading="supplement" takes the printed values and refits.',
