@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
 from numba import njit
 from numba.core import event
 from numba.core.registry import cpu_target
@@ -15,7 +16,8 @@ from numba.core.registry import cpu_target
 # No fast-math: the checks rely on NaN, and the samplers on the order of their arithmetic.
 # Kernels allocate nothing, so they can do without numba's reference counting.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False}
-_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_PATIENCE = 120  # seconds to wait for another process that is compiling
 
 compiled: Callable[..., Any] = njit(**_INTERNAL)
 inlined: Callable[..., Any] = njit(forceinline=True, **_INTERNAL)
@@ -48,13 +50,16 @@ class Kernel:
             cached = None
             try:
                 cached = njit(cache=True, **_OPTIONS)(self._function)
-                return cached.compile(signature)
+                # Of many processes that start together, one compiles and the rest load its work.
+                with FileLock(Path(cached.stats.cache_path) / "kernel.lock", timeout=_PATIENCE):
+                    return cached.compile(signature)
             except Exception:  # No folder is writable, or the disk is full, or a file is damaged.
                 if cached is not None and signature in cached.overloads:
                     return cached.overloads[signature].entry_point
-                if cached is not None:
-                    with suppress(OSError):
-                        cached.recompile()  # This empties the cache, for the next run to refill.
+            if cached is not None:
+                with suppress(Exception):
+                    cached.recompile()  # With nothing compiled yet, this only empties the cache.
+                    return cached.compile(signature)
             return plain.compile(signature)
 
 

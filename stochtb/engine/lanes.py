@@ -39,10 +39,12 @@ class _Rows(types.Type):
 
 _FLOATS, _WORDS, _MASK = _Vector(types.float64), _Vector(types.uint64), _Vector(types.boolean)
 _ROWS = _Rows("Rows")
-_IR = {
-    kind: ir.VectorType(element, WIDTH)
-    for kind, element in [(_FLOATS, _DOUBLE), (_WORDS, _INT64), (_MASK, ir.IntType(1))]
-} | {_ROWS: _DOUBLE.as_pointer()}
+_IR: dict[types.Type, Any] = {
+    _FLOATS: ir.VectorType(_DOUBLE, WIDTH),
+    _WORDS: ir.VectorType(_INT64, WIDTH),
+    _MASK: ir.VectorType(ir.IntType(1), WIDTH),
+    _ROWS: _DOUBLE.as_pointer(),
+}
 
 
 @register_model(_Rows)
@@ -110,7 +112,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """Where `rows[index]` is, for a row or for a (row, lane) pair."""
     kind = signature.args[1]
     if isinstance(kind, types.BaseTuple):
-        parts = zip(cgutils.unpack_tuple(builder, values[1]), kind, strict=True)
+        parts = zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True)
         row, lane = (context.cast(builder, *part, types.int64) for part in parts)
         return builder.gep(values[0], [builder.add(builder.mul(row, _INT64(WIDTH)), lane)])
     row = context.cast(builder, values[1], kind, types.int64)

@@ -62,7 +62,8 @@ def _iterate(slope: Slope, state: np.ndarray, draws: np.ndarray) -> np.ndarray:
             state = np.where(taken[:, None], np.maximum(state + step, 0), state)
             small = (abs(step) <= _TOLERANCE * state + floor[rows]).all(axis=1)
             done = taken & small & (span >= _SETTLED_SPAN)
-            result[rows[done]] = state[done]
+            # What is left of a strain that died out must not show up in ratios.
+            result[rows[done]] = np.where(state > 10 * floor[rows], state, 0)[done]
             growth = np.clip(_AIMED_FALL / np.maximum(fall, 1e-9), 0.25, np.where(small, 1e4, 10))
             span = np.minimum(span * growth, _LONGEST_SPAN)
             going = ~done & (span > 1e-9)

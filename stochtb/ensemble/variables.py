@@ -35,7 +35,7 @@ class Recorded(NamedTuple):
             return values.astype(self.dtype)
         whole = np.full((*values.shape[:2], *shape(self.axes)), 0 if self.counts else np.nan)
         places = [[self.axes[name].index(x) for x in levels] for name, levels in self.own.items()]
-        whole[:, :, *np.ix_(*places)] = values
+        whole.T[np.ix_(*reversed(places))] = values.T
         return whole.astype(self.dtype)
 
 

@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from stochtb.ensemble.times import show_step
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -67,7 +69,7 @@ def print_model(model: Model) -> None:
     """All that a model says of itself."""
     _say(f"{model.name}: {model.title}", "bold")
     _say(f"{model.question}\n\nSource: {model.reference}")
-    _say(f"Runs from {model.start:g} to {model.stop:g} with dt = {_step(model.dt)}.")
+    _say(f"Runs from {model.start:g} to {model.stop:g} with dt = {show_step(model.dt)}.")
     sections: dict[str, list[tuple[str, str]]] = {
         "Caveats": [("-", caveat) for caveat in model.caveats],
         "Options in force": list(model.options.items()),
@@ -105,11 +107,6 @@ def _value(value: float | Schedule) -> str:
         return f"{value:.12g}"
     points = ", ".join(f"{v:g} at {t:g}" for t, v in zip(value.times, value.values, strict=True))
     return f"{points} ({value.between})"
-
-
-def _step(dt: float) -> str:
-    steps = round(1 / dt)
-    return f"1/{steps}" if steps > 1 and math.isclose(steps * dt, 1) else f"{dt:g}"
 
 
 def _figure(value: float) -> str:

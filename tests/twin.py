@@ -1,0 +1,111 @@
+"""A slow, plain twin of the stochastic kernel: one replicate, one compartment, one draw at a time.
+
+It shares with the kernel only the model's definition and the order of each compartment's exits.
+"""
+
+from math import floor, lgamma, log, sqrt
+
+import numpy as np
+from scipy import stats
+
+from stochtb.engine.lowering import sources_of
+from stochtb.model.graph import evaluate
+
+INVERT_BELOW, FEW = 48, 6
+
+
+def philox(counter, key):
+    (a, b, c, d), (k0, k1) = counter, key
+    for _ in range(10):
+        (high0, low0), (high1, low1) = divmod(0xD2511F53 * a, 2**32), divmod(0xCD9E8D57 * c, 2**32)
+        a, b, c, d = high1 ^ b ^ k0, low1, high0 ^ d ^ k1, low0
+        k0, k1 = (k0 + 0x9E3779B9) % 2**32, (k1 + 0xBB67AE85) % 2**32
+    return a, b, c, d
+
+
+class Stream:
+    def __init__(self, seed, replicate):
+        self.key = np.random.SeedSequence(seed).generate_state(2).tolist()
+        self.replicate, self.step = replicate, 0
+
+    def pair(self, source, use, attempt=0):
+        address = source << 18 | use << 7 | attempt
+        a, b, c, d = philox((self.replicate, 0, self.step % 2**32, address), self.key)
+        return [((high << 20 | low >> 12) + 0.5) / 2**52 for high, low in [(a, b), (c, d)]]
+
+    def binomial(self, n, p, source, use):
+        if p > 0.5:
+            return n - self.binomial(n, 1 - p, source, use)
+        if n * p == 0:
+            return 0
+        if n * p < INVERT_BELOW:
+            return int(stats.binom.ppf(self.pair(source, use)[0], n, p))
+
+        def log_mass(k):
+            return k * log(p / (1 - p)) - lgamma(k + 1) - lgamma(n - k + 1) if k <= n else -np.inf
+
+        return self.reject(n * p, p, floor((n + 1) * p), log_mass, source, use)
+
+    def poisson(self, mean, source):
+        if mean < INVERT_BELOW:
+            return int(stats.poisson.ppf(self.pair(source, 0)[0], mean)) if mean else 0
+        return self.reject(mean, 0, floor(mean), lambda k: k * log(mean) - lgamma(k + 1), source, 0)
+
+    def reject(self, mean, p, mode, log_mass, source, use):
+        """BTRS as Hörmann gives it, without the squeeze."""
+        spread = sqrt(mean * (1 - p))
+        b = 1.15 + 2.53 * spread
+        a, alpha = -0.0873 + 0.0248 * b + 0.01 * p, (2.83 + 5.1 / b) * spread
+        for attempt in range(128):
+            u, v = self.pair(source, use, attempt)
+            edge = 0.5 - abs(u - 0.5)
+            k = floor((2 * a / edge + b) * (u - 0.5) + mean + 0.5)
+            if k >= 0 and log(v * alpha / (a / edge**2 + b)) <= log_mass(k) - log_mass(mode):
+                return k
+        raise AssertionError("every attempt was rejected")
+
+    def split(self, leavers, rates, source):
+        later = [*np.cumsum(rates[::-1])[::-1], 0.0]
+        moved, first = [0] * len(rates), 0
+        while leavers > FEW:
+            passing = self.binomial(leavers, later[first + 1] / later[first], source, 16 + first)
+            moved[first], leavers, first = leavers - passing, passing, first + 1
+        for person in range(leavers):
+            point = self.pair(source, 1 + person // 2)[person % 2] * later[first]
+            moved[sum(point < rate for rate in later[1:])] += 1
+        return moved
+
+
+def run(model, state, values, seed, replicate, start, steps, dt, rule):
+    """The state at the start and after each step. `state` may be fractional."""
+    definition, stream = model._definition(), Stream(seed, replicate)
+    values = [values.get(name, p.value) for name, p in definition.parameters.items()]
+    first = stream.step = round(start / dt)
+    fractions = np.cumsum(np.asarray(state) % 1)
+    extra = np.diff(np.ceil(fractions - stream.pair(2**14 - 1, 0)[0]), prepend=0)
+    path = [(np.floor(state) + extra).astype(np.int64)]
+
+    def leaf(node):
+        time = stream.step * dt
+        if node.op in ("state", "population"):
+            return float(path[-1][node.a] if node.op == "state" else path[-1].sum())
+        if node.op in ("time", "clock"):
+            return time + 1e-9 * (node.op == "clock")
+        value = values[node.a] if node.op == "parameter" else definition.schedules[node.a]
+        return value(time + 1e-9 * (value.between == "step")) if callable(value) else value
+
+    for stream.step in range(first, first + steps):
+        rates = evaluate(definition.nodes, [arrow.rate for arrow in definition.arrows], leaf)
+        after = np.append(path[-1], 0)  # The last place, -1, is the world outside.
+        for address, (cell, arrows, counted) in enumerate(sources_of(definition)):
+            own = [float(rates[arrow]) for arrow in arrows]
+            if counted and cell == -1:
+                after[definition.arrows[arrows[0]].target] += stream.poisson(own[0] * dt, address)
+            elif not counted and arrows and path[-1][cell]:
+                chance = sum(own) * dt if rule == "linear" else -np.expm1(-sum(own) * dt)
+                leavers = stream.binomial(int(path[-1][cell]), chance, address, 0)
+                after[cell] -= leavers
+                for arrow, moved in zip(arrows, stream.split(leavers, own, address), strict=True):
+                    after[definition.arrows[arrow].target] += moved
+        path.append(after[:-1])
+    return np.array(path)
