@@ -96,6 +96,17 @@ def test_the_time_before_a_later_start_is_history_too(start):
     np.testing.assert_allclose(result["people"].isel(time=0), filled(start - 1990))
 
 
+@pytest.mark.parametrize(
+    ("first", "change", "start"), [(1990, 2001, 2002.3), (1989.99, 1995, 2000)]
+)
+def test_a_change_in_the_history_is_on_time_wherever_the_history_starts_or_ends(
+    first, change, start
+):
+    model = town(Schedule({1900: 0, change: 100}, between="step"), start=first)
+    result = simulate(model, mode="ode", start=start, stop=start + 1)
+    np.testing.assert_allclose(result["people"].isel(time=0), filled(start - change))
+
+
 def test_a_start_before_the_history_is_refused():
     with pytest.raises(stochtb.InputError, match="1990"):
         simulate(town(start=1990), start=1980)

@@ -202,11 +202,16 @@ def test_a_fractional_total_is_kept_on_average(decay):
     assert people.mean() == pytest.approx(2.25, abs=4 * 0.5 / np.sqrt(4000))
 
 
-@pytest.mark.parametrize("births", ["fixed", "per_head", "replacing"])
+@pytest.mark.parametrize("births", ["fixed", "per_head", "replacing", "shared_out"])
 def test_population_scales_the_state_and_every_kind_of_birth_once(decay, births):
     people, death = decay.compartments["people"], decay.flows["death"]
-    rate = {"fixed": 2e5, "per_head": 0.2 * people, "replacing": death.rate + 1000}[births]
-    decay.output("births", decay.flow("birth", None, people, rate=rate).rate)
+    rates = {
+        "fixed": 2e5,
+        "per_head": 0.2 * people,
+        "replacing": death.rate + 1000,
+        "shared_out": 2e5 * people / decay.population,
+    }
+    decay.output("births", decay.flow("birth", None, people, rate=rates[births]).rate)
     scaled = simulate(decay, mode="ode", population=2000).reset_coords(drop=True)
     whole = simulate(decay, mode="ode").reset_coords(drop=True)
     xr.testing.assert_allclose(scaled, whole / 500, rtol=1e-12)

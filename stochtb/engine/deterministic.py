@@ -51,7 +51,7 @@ def find_change(
 def _plus(people: Floats, change: Floats) -> Floats:
     """A compartment that empties in one step must end at zero, not a rounding error below it."""
     after = people + change
-    return where(after > people * -1e-9, at_least(after, 0.0), after)
+    return where(after > people * -1e-9 - 1e-300, at_least(after, 0.0), after)
 
 
 @inlined

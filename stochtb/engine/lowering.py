@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from stochtb.model.definition import Definition
 from stochtb.model.flows import OUTSIDE
-from stochtb.model.graph import OPERATIONS, SCALE, STATE, Graph, Node, evaluate
+from stochtb.model.graph import OPERATIONS, STATE, Graph, Node, evaluate
 from stochtb.model.schedule import Schedule
+
+_TERMWISE = ("add", "subtract", "minimum", "maximum")
 
 
 class Switch(NamedTuple):
@@ -48,6 +51,7 @@ class Lowered:
         self.graph = graph = Graph()
         self.states = [graph.add(Node("state", cell)) for cell in range(len(definition.cells))]
         self._definition = definition
+        self._degrees: list[float] = []
         self._factored: dict[int, tuple[int, int]] = {}
         parameters, position = [], len(definition.schedules)
         for parts in pattern:
@@ -81,24 +85,42 @@ class Lowered:
         early = apply("gate", apply("less", clock, time), before)
         return apply("add", early, apply("gate", apply("at_most", time, clock), after))
 
+    def _degree(self, root: int) -> float:
+        """The power of the population that a node grows with, or NaN if its terms differ."""
+        nodes, degrees = self.graph.nodes, self._degrees
+        for op, a, b, _ in nodes[len(degrees) : root + 1]:
+            if op not in OPERATIONS:
+                degrees.append(float(op in ("state", "scale")))
+            elif op in ("multiply", "divide"):
+                degrees.append(degrees[a] + degrees[b] * (1 if op == "multiply" else -1))
+            elif op == "power" and nodes[b].op == "number":
+                degrees.append(degrees[a] * nodes[b].value)
+            elif op in _TERMWISE or op == "gate":
+                degrees.append(degrees[b] if op == "gate" or degrees[a] == degrees[b] else nan)
+            else:
+                plain = op in ("less", "at_most") or degrees[a] == degrees[b] == 0
+                degrees.append(0.0 if plain else nan)
+        return degrees[root]
+
     def _scaled(self, root: int) -> int:
         """Arrivals, with their fixed numbers scaled. Those that follow the state scale with it."""
-        graph = self.graph
+        graph, degree = self.graph, self._degree
         op, a, b, _ = graph.nodes[root]
-        if not graph.uses[root] & (STATE | SCALE):
+        if degree(root) == 0:
             return graph.apply("multiply", root, graph.add(Node("scale")))
-        if op in ("add", "subtract", "minimum", "maximum"):
-            spine = []  # A long sum is a deep chain, which recursion could not follow.
-            while graph.nodes[root].op == "add" and graph.uses[root] & STATE:
-                first, second = graph.nodes[root][1:3]
-                root, term = (first, second) if graph.nodes[first].op == "add" else (second, first)
-                spine.append(term)
-            if spine:
-                return graph.total(map(self._scaled, [root, *reversed(spine)]))
+        if not isnan(degree(root)):
+            return root
+        terms = []  # A long sum is a deep chain, which recursion could not follow.
+        while graph.nodes[root].op == "add" and isnan(degree(root)):
+            root, term = sorted(graph.nodes[root][1:3], key=lambda x: graph.nodes[x].op != "add")
+            terms.append(term)
+        if terms:
+            return graph.total(map(self._scaled, [root, *reversed(terms)]))
+        if op in _TERMWISE:
             return graph.apply(op, self._scaled(a), self._scaled(b))
-        if op == "gate" or (op == "multiply" and not graph.uses[a] & (STATE | SCALE)):
+        if op == "gate" or (op == "multiply" and degree(a) == 0):
             return graph.apply(op, a, self._scaled(b))
-        if op in ("multiply", "divide") and not graph.uses[b] & (STATE | SCALE):
+        if op in ("multiply", "divide") and degree(b) == 0:
             return graph.apply(op, self._scaled(a), b)
         return root
 

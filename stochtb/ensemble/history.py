@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from math import ceil
+from itertools import pairwise
+from math import ceil, floor
 
 import numpy as np
 
@@ -62,13 +63,12 @@ class History:
         if history.equilibrium is not None:
             self._settle(self._alive(rows), min(first, start), history.equilibrium)
         self._move(self._alive(rows), first)
-        # Scenarios start at the model's own start, so a step must not straddle it.
         legs = [(first, min(start, definition.start), history.dt)]
         legs += [(definition.start, start, min(history.dt, definition.dt))]
         for begin, end, dt in legs:
-            if end > begin:
+            for piece in _on_grid(begin, end, definition.start, dt):
                 runner = Runner(definition, self._values)
-                self._run(runner, self._alive(rows), partial(_between, begin, end), dt)
+                self._run(runner, self._alive(rows), partial(_between, *piece), dt)
         # A closed population must keep its exact size through the solvers' rounding.
         total = self.state[rows].sum(axis=1)
         closed = (total > 0) & (total != declared) & (abs(total - declared) <= 1e-9 * declared)
@@ -158,6 +158,17 @@ class History:
 
     def _fail(self, row: int, message: str) -> None:
         self.failures.setdefault(int(self._draws[row]), message.replace("{}", self._in_draw(row)))
+
+
+def _on_grid(begin: float, end: float, anchor: float, dt: float) -> list[tuple[float, float]]:
+    """Whole steps counted from the anchor, and a part step at each end that needs one.
+
+    Stretching the steps instead would make a change on 1 January fall inside one.
+    """
+    near = 1e-6 * dt
+    first = min(anchor + ceil((begin - anchor - near) / dt) * dt, end)
+    last = max(anchor + floor((end - anchor + near) / dt) * dt, first)
+    return [(a, b) for a, b in pairwise([begin, first, last, end]) if b - a > near and end > begin]
 
 
 def _between(begin: float, end: float, dt: float) -> Stepping:

@@ -15,10 +15,11 @@ from stochtb.ensemble.faults import explain
 from stochtb.ensemble.history import History
 from stochtb.ensemble.initial import RUNS
 from stochtb.ensemble.settings import Settings
-from stochtb.ensemble.values import in_force
+from stochtb.ensemble.values import MOST_LABEL, in_force
 from stochtb.ensemble.variables import Recorded, recorded
 from stochtb.ensemble.workers import Workers
 from stochtb.errors import InputError, SimulationError
+from stochtb.model import checks
 from stochtb.model.definition import Definition
 
 _BLOCK_WORK = 3e7  # flows × steps × runs: some tens of milliseconds
@@ -137,6 +138,7 @@ class Plan:
 
 def make_plan(definition: Definition, settings: Settings, workers: Workers) -> Plan:
     """Find the start state: the one given, or else the end of the history, scaled."""
+    checks.whole_number("replicates", settings.shape[2], 1, MOST_LABEL + 1)
     failures: dict[int, str] = {}
     scale = np.ones((1, 1, 1))
     if settings.initial is None:

@@ -12,7 +12,6 @@ from stochtb.engine.layout import MOST_PEOPLE
 from stochtb.engine.runner import MODES
 from stochtb.ensemble.times import Times
 from stochtb.ensemble.values import (
-    MOST_LABEL,
     Scenarios,
     check_together,
     labels_of,
@@ -88,7 +87,7 @@ def read_settings(
     values, draws = read_parameters(definition, parameters)
     check_together(definition, values, chosen)
     if replicates is not None:
-        replicates = checks.whole_number("replicates", replicates, 1, MOST_LABEL + 1)
+        replicates = checks.whole_number("replicates", replicates, 1, 2**62)
     seed = secrets.randbits(63) if seed is None else checks.whole_number("seed", seed, 0)
     if population is not None:
         checks.number("population", population, positive=True)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 # What a node's value can depend on, as bits.
-TIME, STATE, TALLY, SCALE = 1, 2, 4, 8
+TIME, STATE, TALLY = 1, 2, 4
 
 LEAVES = {
     "number": 0,
     "parameter": 0,
-    "scale": SCALE,  # the factor by which `population` scaled the start state
+    "scale": 0,  # the factor by which `population` scaled the start state
     "schedule": TIME,
     "time": TIME,
     "clock": TIME,  # just after the start of the step, so that a switch never splits a step
