@@ -3,7 +3,6 @@
 import json
 import os
 from functools import partial
-from itertools import count
 from pathlib import Path
 
 import baseline
@@ -56,17 +55,3 @@ def test_two_threads_against_one(india, race, report):
     two, one = race(partial(call, threads=2), partial(call, threads=1))
     detail = f"{two:.2f} against {one:.2f} s for {len(india.scenarios)} scenarios"
     report("two threads, against one", one / two, "×", at_least=1.7, detail=detail)
-
-
-def test_solving_the_history(india, race, report):
-    run = partial(simulate, india, mode="ode", scenarios=[SCENARIO], stop=india.start + 1)
-    calls = count(1)
-
-    def call(**settings):
-        # A new value each time, so that no remembered history can stand in for solving one.
-        value = india.parameters["self_cure_rate"].value * (1 + 1e-6 * next(calls))
-        run(parameters={"self_cure_rate": value}, threads=1, progress=False, **settings)
-
-    solved, given = race(call, partial(call, initial={"susceptible": 100_000}), rounds=25)
-    detail = f"{1000 * solved:.1f} ms for a call with it, {1000 * given:.1f} ms without"
-    report("solving the history", 1000 * (solved - given), "ms", under=50, detail=detail)

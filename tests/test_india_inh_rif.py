@@ -133,7 +133,7 @@ def test_a_value_outside_its_bounds_is_refused_by_name(name, value):
 def test_every_parameter_says_what_it_is_and_where_it_came_from(reading):
     for name, p in stochtb.load_model(NAME, reading=reading).parameters.items():
         assert p.meaning and p.unit, name
-        assert p.source.startswith(("published", "fitted", "assumed")), name
+        assert p.source.startswith(("published", "fitted", "assumed", "lever")), name
         assert 0 <= p.bounds[0] <= p.range[0] <= p.value <= p.range[1] <= p.bounds[1], name
 
 

@@ -12,13 +12,13 @@ from rich.table import Table
 from rich.text import Text
 
 from stochtb.ensemble.times import show_step
+from stochtb.report.words import show_figure, show_value
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from stochtb.model.model import Model
     from stochtb.model.parameters import Parameter
-    from stochtb.model.schedule import Schedule
 
 _SAMPLE_DIMENSIONS = ("draw", "replicate")
 
@@ -51,9 +51,9 @@ def _summary_rows(variable: xr.DataArray, by: list[str], spread: bool) -> Iterat
         runs = np.ravel(values[cell])
         defined = runs[np.isfinite(runs)]
         row = [str(names[index]) for names, index in zip(labels, cell, strict=True)]
-        row.append(_figure(defined.mean()) if defined.size else "undefined")
+        row.append(show_figure(defined.mean()) if defined.size else "undefined")
         if spread and defined.size:
-            interval = " to ".join(map(_figure, np.percentile(defined, [2.5, 97.5])))
+            interval = " to ".join(map(show_figure, np.percentile(defined, [2.5, 97.5])))
             missing = runs.size - defined.size
             row.append(interval + (f" (undefined in {missing:,} runs)" if missing else ""))
         yield row
@@ -78,7 +78,7 @@ def print_model(model: Model) -> None:
         "Flows": [(name, flow.meaning) for name, flow in model.flows.items()],
         "Parameters": [(name, _parameter(p)) for name, p in model.parameters.items()],
         "Scenarios": [
-            (name, "\n".join([s.meaning, *(f"{k} = {_value(v)}" for k, v in s.values.items())]))
+            (name, "\n".join([s.meaning, *(f"{k} = {show_value(v)}" for k, v in s.values.items())]))
             for name, s in model.scenarios.items()
         ],
         "Outputs (* headline)": [
@@ -93,25 +93,13 @@ def print_model(model: Model) -> None:
 
 
 def _parameter(parameter: Parameter) -> str:
-    facts = [f"{_value(parameter.value)} {parameter.unit}".strip()]
+    facts = [f"{show_value(parameter.value)} {parameter.unit}".strip()]
     if parameter.range:
         facts.append("plausible {:g} to {:g}".format(*parameter.range))
     if any(map(math.isfinite, parameter.bounds)):
         facts.append("valid {:g} to {:g}".format(*parameter.bounds))
     source = f"Source: {parameter.source}" if parameter.source else ""
     return "\n".join(filter(None, ["; ".join(facts), parameter.meaning, source]))
-
-
-def _value(value: float | Schedule) -> str:
-    if isinstance(value, int | float):
-        return f"{value:.12g}"
-    points = ", ".join(f"{v:g} at {t:g}" for t, v in zip(value.times, value.values, strict=True))
-    return f"{points} ({value.between})"
-
-
-def _figure(value: float) -> str:
-    """Four significant figures, or the whole number if that has more."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _plain(text: str, style: str = "") -> Text:

@@ -8,7 +8,7 @@ from stochtb.library.common import CONTACT_RATE, PROPORTION, RATE, RATIO, Kind
 PUBLISHED = "published: the authors' program; range from their supplement"
 NO_RANGE = "published: the authors' program; range assumed, within 25% of the value"
 PRINTED = "published: the authors' supplement"
-SETTING = "assumed: no rapid test unless a scenario sets one"
+SETTING = "lever: set by each scenario"
 FITTED = "fitted to an incidence of 181 and 15% INH in new cases in 2010; range assumed"
 REFITTED = "fitted to an incidence of 181, and 15% INH and 2.1% MDR in new cases in 2010"
 
