@@ -1,0 +1,39 @@
+"""The five levers of a roll-out, and the scenarios that set them."""
+
+from stochtb import Model
+from stochtb.library.common import PROPORTION
+
+LEVERS = {
+    "xpert_coverage_public_high_risk": "Share of public visits with Xpert: HIV or treated before",
+    "xpert_coverage_public_other": "Share of public visits with Xpert: all other patients",
+    "xpert_coverage_private": "Share of visits to qualified private providers with Xpert",
+    "xpert_coverage_informal": "Share of visits to informal providers with Xpert",
+    "informal_referral_fraction": "Share leaving an informal provider sent to the public sector",
+}
+NO_ROLL_OUT = dict.fromkeys(LEVERS, 0.0)
+
+# Each scenario's levers, in the order above.
+SCENARIOS = {
+    "baseline": ((0, 0, 0, 0, 0), "No Xpert"),
+    "public_high_risk": ((0.4, 0, 0, 0, 0), "Xpert for high-risk public patients"),
+    "public_broad": ((0.4, 0.2, 0, 0, 0), "Xpert for high-risk and other public patients"),
+    "private_qualified": ((0.4, 0, 0.2, 0, 0), "Xpert for high-risk public, and private, patients"),
+    "public_and_private": ((0.4, 0.2, 0.2, 0, 0), "Xpert in the public and private sectors"),
+    "all_sectors": ((0.4, 0.2, 0.2, 0.2, 0), "Xpert in all three sectors"),
+    "informal_referral": ((0, 0, 0, 0, 0.2), "Referral by informal providers, no Xpert"),
+}
+
+
+def add_scenarios(model: Model) -> None:
+    for name, meaning in LEVERS.items():
+        model.parameter(
+            name,
+            0,
+            meaning=meaning,
+            unit=PROPORTION.unit,
+            bounds=PROPORTION.bounds,
+            range=(0, 1),
+            source="lever: set by each scenario",
+        )
+    for name, (values, meaning) in SCENARIOS.items():
+        model.scenario(name, dict(zip(LEVERS, values, strict=True)), meaning=meaning)
