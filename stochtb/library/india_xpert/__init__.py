@@ -21,9 +21,10 @@ CAVEATS = (
     "19.9% in year 5, against a published 14.1% (10.6 to 16.9). Summed over five years that "
     "figure is in range, but private_qualified is not: 3.6% against 6.0% (3.9 to 7.9).",
     "MDR-TB is 20.6% of previously treated cases, against WHO's 15% (13 to 17).",
-    "Five parameters are fitted to WHO's estimates for India in 2011. The equilibrium is solved "
-    "again for other parameter values, but not refitted, so it then misses those targets. The "
-    "fitted seven months before a first visit is an effective value, not a measured delay.",
+    "Five parameters are fitted to WHO's estimates for India. The fitted seven months before a "
+    "first visit is an effective value, not a measured delay.",
+    "The equilibrium is solved again for other parameter values, but not refitted. Values drawn "
+    "from all the ranges at once give anything from no TB to an incidence in the thousands.",
     "The scenario public_and_private, and the size and mechanism of informal_referral, are "
     "assumed. Roll-out is immediate, from an equilibrium with no background trend.",
     "xpert_tests covers people with TB only, so it is far below the tests a programme would use.",
