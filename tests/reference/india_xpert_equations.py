@@ -5,6 +5,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
+from scipy.optimize import root
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import spsolve
 
 HIV, STRAIN = ("hivneg", "hivpos"), ("ds", "mdr")
 SMEAR, HISTORY = ("smneg", "smpos"), ("new", "prev")
@@ -146,17 +149,22 @@ def force_weights(p):
 
 
 def equilibrium(p):
-    """With the forces held, the stationary state is a linear solve. Iterate until they agree."""
+    """For fixed forces the stationary state is a linear solve. Find those that it gives back."""
     m, weights = matrices(p | NO_ROLL_OUT)[:, :SIZE], force_weights(p)
-    force = np.array([0.02, 0.002])
-    for _ in range(5000):
+
+    def stationary(force):
         system = m[0] + force[0] * m[1] + force[1] * m[2]
-        system[0] = 1
-        state = np.linalg.solve(system, 1e5 * np.eye(SIZE)[0])
-        force, before = weights @ state, force
-        if np.allclose(force, before, rtol=1e-10, atol=0):
-            return state
-    raise AssertionError("The forces of infection did not settle.")
+        system[0] = np.eye(SIZE)[0]
+        state = spsolve(csc_array(system), system[0])
+        return 1e5 * state / state.sum()
+
+    # Iterating first leaves the root without TB behind.
+    guess = [0.02, 0.002]
+    for _ in range(100):
+        guess = weights @ stationary(guess)
+    found = root(lambda x: weights @ stationary(x) - x, guess, tol=1e-12)
+    assert abs(found.fun).max() < 1e-10 * found.x.sum()
+    return stationary(found.x)
 
 
 def project(p, state, years=5):
