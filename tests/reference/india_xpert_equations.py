@@ -164,6 +164,7 @@ def equilibrium(p):
         guess = weights @ stationary(guess)
     found = root(lambda x: weights @ stationary(x) - x, guess, tol=1e-12)
     assert abs(found.fun).max() < 1e-10 * found.x.sum()
+    assert found.x.min() > -1e-12, "This root has a negative force of infection."
     return stationary(found.x)
 
 
