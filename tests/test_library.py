@@ -1,5 +1,6 @@
 """What holds for every built-in model."""
 
+import re
 import runpy
 from functools import cache
 from pathlib import Path
@@ -85,7 +86,7 @@ def test_rounding_keeps_the_mean_of_mdr_tb_in_a_district(name):
     settings = {"years": 0, "population": 100_000, "record": list(model.compartments)}
     whole = briefly(model, replicates=replicates, **settings)
     exact = briefly(model, mode="deterministic", **settings)
-    cells = [c for c in model._definition().cells if "mdr" in c.name or "resistant" in c.name]
+    cells = [c for c in model._definition().cells if re.search("mdr|resistant|_rr", c.name)]
     thin = [c for c in cells if exact[c.compartment].sel(c.levels).item() < 10]
     assert thin
     counted = sum(whole[c.compartment].sel(c.levels, drop=True) for c in thin)

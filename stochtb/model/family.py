@@ -1,5 +1,6 @@
 """Families: a parameter with strata is one parameter for each combination of their levels."""
 
+import re
 from collections.abc import Container, Mapping
 from dataclasses import replace
 
@@ -32,7 +33,8 @@ class Symbols:
 def family_name(pattern: object, taken: Container[str]) -> str:
     """The name without its slots for levels: "move_{old}_to_{new}" gives "move_to"."""
     if isinstance(pattern, str):
-        pattern = "_".join(word for word in pattern.split("_") if "{" not in word)
+        words = re.sub(r"\{\w*\}", "{}", pattern).split("_")
+        pattern = "_".join(word for word in words if "{" not in word)
     return checks.new_name("parameter", pattern, taken)
 
 
