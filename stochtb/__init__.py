@@ -11,6 +11,15 @@ from stochtb.errors import FileError, InputError, ModelError, SimulationError, S
 from stochtb.version import __version__
 
 if TYPE_CHECKING:
+    from stochtb.analysis.chance import exceedance, extinction
+    from stochtb.analysis.comparison import averted, compare
+    from stochtb.analysis.districts import cluster_districts, district_scenarios
+    from stochtb.analysis.propagation import propagate
+    from stochtb.analysis.sampling import sample
+    from stochtb.analysis.sensitivity import one_way, prcc, sobol, variance_split
+    from stochtb.analysis.steps import step_check
+    from stochtb.analysis.summary import summarize
+    from stochtb.analysis.visibility import visibility
     from stochtb.ensemble.rerun import rerun
     from stochtb.ensemble.simulate import simulate
     from stochtb.ensemble.storage import load, save
@@ -20,6 +29,15 @@ if TYPE_CHECKING:
     from stochtb.model.schedule import Schedule
 
 _HOMES = {
+    "analysis.chance": ["exceedance", "extinction"],
+    "analysis.comparison": ["averted", "compare"],
+    "analysis.districts": ["cluster_districts", "district_scenarios"],
+    "analysis.propagation": ["propagate"],
+    "analysis.sampling": ["sample"],
+    "analysis.sensitivity": ["one_way", "prcc", "sobol", "variance_split"],
+    "analysis.steps": ["step_check"],
+    "analysis.summary": ["summarize"],
+    "analysis.visibility": ["visibility"],
     "ensemble.rerun": ["rerun"],
     "ensemble.simulate": ["simulate"],
     "ensemble.storage": ["load", "save"],
@@ -38,16 +56,31 @@ __all__ = [
     "SimulationError",
     "StochTBError",
     "__version__",
+    "averted",
+    "cluster_districts",
+    "compare",
+    "district_scenarios",
+    "exceedance",
     "exp",
+    "extinction",
     "list_models",
     "load",
     "load_model",
     "log",
     "maximum",
     "minimum",
+    "one_way",
+    "prcc",
+    "propagate",
     "rerun",
+    "sample",
     "save",
     "simulate",
+    "sobol",
+    "step_check",
+    "summarize",
+    "variance_split",
+    "visibility",
     "where",
 ]
 

@@ -289,5 +289,5 @@ def test_a_model_without_compartments_or_with_a_wrong_headline_cannot_run():
 def test_a_family_can_be_spelt_with_a_stratum_whose_name_has_an_underscore():
     model = stochtb.Model("care")
     last = model.stratum("last_provider", ["public", "private"])
-    model.parameter("leaving_{last_provider}_rate", 1.0, by=last)
+    model.parameter("leaving_{last_provider}_rate", 1.0, strata=last)
     assert list(model.parameters) == ["leaving_public_rate", "leaving_private_rate"]

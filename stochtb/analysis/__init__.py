@@ -1,0 +1,1 @@
+"""Questions asked of ensembles: impact, chance, uncertainty, sensitivity and fit."""
