@@ -1,51 +1,15 @@
-"""The command line: parse, call, print.
+"""`stochtb run`."""
 
-Each command imports what it needs when it runs, so that `--help` answers at once.
-"""
-
-import io
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from stochtb.errors import FileError, StochTBError
-from stochtb.version import __version__
+from stochtb.cli.options import model_option
+from stochtb.errors import FileError
 
 
-class _Commands(click.Group):
-    """Turns users' mistakes and Ctrl-C into a message and an exit status, for every command."""
-
-    def invoke(self, ctx: click.Context) -> Any:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="replace")  # A Windows pipe cannot take every letter.
-        try:
-            return super().invoke(ctx)
-        except StochTBError as error:
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(2)
-        except KeyboardInterrupt:
-            click.echo("\nInterrupted.", err=True)
-            ctx.exit(130)
-
-
-_model_option = click.option(
-    "--option",
-    "options",
-    multiple=True,
-    metavar="NAME=VALUE",
-    help="An option of the model, such as reading=supplement. Repeatable.",
-)
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="stochtb", message="%(prog)s %(version)s")
-def main() -> None:
-    """Fast, exact stochastic ensembles of published tuberculosis models."""
-
-
-@main.command(short_help="Run a study file or a model and save the result.")
+@click.command(short_help="Run a study file or a model and save the result.")
 @click.argument("target", metavar="STUDY_OR_MODEL")
 @click.option("-o", "--out", metavar="FILE", help="The NetCDF file to write.  [default: NAME.nc]")
 @click.option("--mode", metavar="MODE", help="stochastic (the default), deterministic or ode.")
@@ -73,7 +37,7 @@ def main() -> None:
     metavar="NAME=VALUE",
     help="A parameter's value, written as in a study file. Repeatable.",
 )
-@_model_option
+@model_option
 @click.option("--threads", metavar="N", help="Threads to use.  [default: all available cores]")
 @click.option(
     "--progress/--no-progress", default=None, help="Show a progress bar.  [default: on a terminal]"
@@ -120,24 +84,3 @@ def run(
     save(result, out)
     print_result(model, result)
     click.echo(f"\nSaved to {out}{', replacing the earlier file' if replaces else ''}")
-
-
-@main.command()
-def models() -> None:
-    """List the built-in models."""
-    from stochtb.library import list_models, load_model
-    from stochtb.report.terminal import print_models
-
-    print_models([load_model(name) for name in list_models()])
-
-
-@main.command(short_help="Show a model's parameters, scenarios and outputs.")
-@click.argument("model")
-@_model_option
-def describe(model: str, options: tuple[str, ...]) -> None:
-    """Show a model's source, caveats, compartments, flows, parameters, scenarios and outputs."""
-    from stochtb.library import load_model
-    from stochtb.report.terminal import print_model
-    from stochtb.study.override import model_options
-
-    print_model(load_model(model, **model_options(options)))

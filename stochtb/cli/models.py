@@ -1,0 +1,12 @@
+"""`stochtb models`."""
+
+import click
+
+
+@click.command()
+def models() -> None:
+    """List the built-in models."""
+    from stochtb.library import list_models, load_model
+    from stochtb.report.terminal import print_models
+
+    print_models([load_model(name) for name in list_models()])
