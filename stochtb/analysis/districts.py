@@ -1,0 +1,237 @@
+"""Districts grouped by urban share, and the india_urban_rural scenarios that they imply."""
+
+import warnings
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import logit, stdtr
+
+from stochtb.analysis.kmeans import KMeans
+from stochtb.errors import InputError, unknown
+from stochtb.tables.table import Source, read_table
+
+ELBOW_DROP = 0.10
+# Evenly spread values meet the rule near 20 clusters.
+ELBOW_LIMIT = 50
+MAX_CLUSTERS = 200
+INDIA_URBAN_SHARE = 0.3114  # Census 2011
+PATIENTS = ("new", "retreatment")
+REGRESSIONS = ("clustered", "unclustered")
+
+_LINE = ("intercept", "slope", "slope_standard_error", "r_squared", "p_value")
+_LABELS = {
+    "cluster": ("Cluster, from the most rural to the most urban", "1"),
+    "row": ("The district's row in the table", "1"),
+    "k": ("Number of clusters", "1"),
+    "regression": ("Whether the line is fitted to cluster means or to districts", "1"),
+    "patients": ("New or previously treated patients", "1"),
+    "districts": ("Districts in the cluster", "districts"),
+    "urban_share": ("Mean urban share of the cluster's districts", "proportion"),
+    "success": ("Mean treatment success of the cluster's districts", "proportion"),
+    "district_cluster": ("The district's cluster", "1"),
+    "district_urban_share": ("The district's urban share", "proportion"),
+    "district_success": ("The district's treatment success", "proportion"),
+    "sse": ("Within-cluster sum of squares of urban share", "1"),
+    "relative_drop": ("Share of the sum of squares that one more cluster removes", "proportion"),
+    "intercept": ("Fitted success at an urban share of 0", "proportion"),
+    "slope": ("Change in fitted success from an urban share of 0 to 1", "proportion"),
+    "slope_standard_error": ("Standard error of the slope", "proportion"),
+    "r_squared": ("Share of the variance in success that the line explains", "1"),
+    "p_value": ("Two-sided p-value of the slope", "1"),
+}
+
+
+def cluster_districts(
+    table: Source,
+    *,
+    urban_share: str = "urban_share",
+    success: str | Mapping[str, str] = "success",
+    clusters: int | None = None,
+    sheet: str | None = None,
+) -> xr.Dataset:
+    """Cluster districts on urban share by exact k-means, and regress treatment success on it.
+
+    `table` is a DataFrame or a CSV, TSV or xlsx file with one row for each district, and
+    `urban_share` and `success` name its columns. `success={"new": ..., "retreatment": ...}` names
+    two, which adds a `patients` dimension. Without `clusters`, their number is the smallest at
+    which one more would lower the sum of squares by 10% or less.
+    """
+    if clusters is not None and (
+        isinstance(clusters, bool)
+        or not isinstance(clusters, Integral)
+        or not 1 <= int(clusters) <= MAX_CLUSTERS
+    ):
+        raise InputError(
+            f"clusters must be a whole number from 1 to {MAX_CLUSTERS}, not {clusters!r:.60}. "
+            "Leave it out to use the elbow rule."
+        )
+    name, rows, shares, rates = _read(table, [urban_share, *_success_columns(success)], sheet)
+    kmeans = KMeans(shares, max(ELBOW_LIMIT, clusters or 0) + 1)
+    sse = kmeans.sse
+    drops = 1 - sse[1:] / np.where(sse[:-1] > 0, sse[:-1], np.nan)
+    count = _elbow(drops, name) if clusters is None else int(clusters)
+    if count > len(sse):
+        raise InputError(
+            f"There are only {len(sse)} different urban shares in {name}, too few for "
+            f"{count} clusters. Use clusters={len(sse)} or fewer."
+        )
+
+    labels = kmeans.labels(count)
+    sizes = np.bincount(labels)
+    mean_shares = np.bincount(labels, shares) / sizes
+    mean_rates = np.array([np.bincount(labels, rate) / sizes for rate in rates])
+    lines = np.array(
+        [[_line(x, y) for y in ys] for x, ys in [(mean_shares, mean_rates), (shares, rates)]]
+    )
+    result = xr.Dataset(
+        {
+            "districts": ("cluster", sizes),
+            "urban_share": ("cluster", mean_shares),
+            "success": (("cluster", "patients"), mean_rates.T),
+            **{key: (("regression", "patients"), lines[..., i]) for i, key in enumerate(_LINE)},
+            "sse": ("k", sse[:-1]),
+            "relative_drop": ("k", drops),
+            "district_cluster": ("row", labels + 1),
+            "district_urban_share": ("row", shares),
+            "district_success": (("row", "patients"), rates.T),
+        },
+        coords={
+            "cluster": np.arange(1, count + 1),
+            "regression": list(REGRESSIONS),
+            "k": np.arange(1, len(sse)),
+            "row": rows,
+        },
+        attrs={"clusters_chosen_by": "elbow rule" if clusters is None else "user"},
+    )
+    if isinstance(success, Mapping):
+        result = result.assign_coords(patients=list(PATIENTS))
+    else:
+        result = result.squeeze("patients")
+    for key, variable in result.variables.items():
+        variable.attrs["long_name"], variable.attrs["units"] = _LABELS[str(key)]
+    return result
+
+
+def district_scenarios(
+    clusters: xr.Dataset,
+    *,
+    regression: str = "clustered",
+    national_urban_share: float = INDIA_URBAN_SHARE,
+) -> dict[str, dict[str, float]]:
+    """Scenarios for india_urban_rural: `national`, then `cluster_1`, `cluster_2` and so on.
+
+    A cluster's shifts are the log-odds of the fitted success at its urban share, less those at
+    `national_urban_share`. `regression` picks the line: "clustered" or "unclustered".
+    """
+    if not _is_clustering(clusters):
+        raise InputError(
+            "district_scenarios needs the Dataset that cluster_districts returns. To keep some of "
+            "its clusters, use .sel(cluster=[1, 2])."
+        )
+    if not isinstance(regression, str) or regression not in clusters["regression"]:
+        raise unknown("regression", regression, map(str, clusters["regression"].values))
+    national: Any = national_urban_share
+    if (
+        isinstance(national, bool)
+        or not isinstance(national, Real)
+        or not 0 <= float(national) <= 1
+    ):
+        raise InputError(f"national_urban_share must be from 0 to 1, not {national!r:.60}.")
+
+    line = clusters.sel(regression=regression)
+    names = ["national", *(f"cluster_{n}" for n in np.atleast_1d(line["cluster"]))]
+    shares = np.append(national_urban_share, line["urban_share"])
+    scenarios: dict[str, dict[str, float]] = {name: {} for name in names}
+    for patients in PATIENTS:
+        own = line.sel(patients=patients) if "patients" in line.dims else line
+        fitted = float(own["intercept"]) + float(own["slope"]) * shares
+        if np.isnan(fitted).any():
+            raise InputError(
+                "One cluster gives no line. Use clusters=2 or more, or regression='unclustered'."
+            )
+        for name, share, rate in zip(names, shares, fitted, strict=True):
+            if not 0 < rate < 1:
+                raise InputError(
+                    f"The {regression} line gives a success of {rate:.4g} for '{name}', at an "
+                    f"urban share of {share:.4g}. Log-odds need one between 0 and 1. Check the "
+                    "table for outliers, or use fewer clusters or the other regression."
+                )
+            scenarios[name][f"success_shift_{patients}"] = float(logit(rate) - logit(fitted[0]))
+    return scenarios
+
+
+def _is_clustering(clusters: object) -> bool:
+    return (
+        isinstance(clusters, xr.Dataset)
+        and {"cluster", "urban_share", "intercept", "slope"} <= set(clusters.variables)
+        and "regression" in clusters.indexes
+        and ("patients" not in clusters.dims or set(PATIENTS) <= set(clusters["patients"].values))
+    )
+
+
+def _success_columns(success: str | Mapping[str, str]) -> list[str]:
+    if isinstance(success, str):
+        return [success]
+    if not isinstance(success, Mapping) or set(success) != set(PATIENTS):
+        raise InputError(
+            "success must be the name of a column, or two names as in "
+            f"{{'new': 'success_new', 'retreatment': 'success_retreatment'}}, not {success!r:.80}."
+        )
+    return [success[patients] for patients in PATIENTS]
+
+
+def _read(
+    source: Source, columns: list[str], sheet: str | None
+) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
+    """The table's name, and the row numbers, urban shares and successes of its complete rows."""
+    table = read_table(source, "district", required=columns, sheet=sheet)
+    values = np.array([table.proportions(column) for column in columns])
+    complete = ~np.isnan(values).any(axis=0)
+    rows, values = table.rows[complete], values[:, complete]
+    if len(np.unique(values[0])) < 2:
+        raise InputError(
+            f"A line needs two districts with different urban shares, and {table.name} has "
+            f"{len(np.unique(values[0]))} with a value in each of {', '.join(map(repr, columns))}."
+        )
+    if not complete.all():
+        missing = table.rows[~complete]
+        listed = ", ".join(map(str, missing[:10])) + (", ..." if len(missing) > 10 else ".")
+        warnings.warn(
+            f"Left out {len(missing)} of the {len(complete)} rows of {table.name} for a missing "
+            f"value: row {listed}",
+            stacklevel=3,
+        )
+    return table.name, rows, values[0], values[1:]
+
+
+def _elbow(drops: np.ndarray, name: str) -> int:
+    drops = drops[:ELBOW_LIMIT]
+    # Rounding must not decide a drop of exactly 10%.
+    small = np.flatnonzero(drops <= ELBOW_DROP + 1e-12)
+    if not small.size:
+        raise InputError(
+            f"No number of clusters from 1 to {len(drops)} meets the elbow rule for {name}: one "
+            f"more always lowers the sum of squares by over {ELBOW_DROP:.0%}. This is usual with "
+            f"fewer than 200 districts. Choose the number, as in clusters={min(5, len(drops) + 1)}."
+        )
+    return int(small[0]) + 1
+
+
+def _line(x: np.ndarray, y: np.ndarray) -> tuple[float, ...]:
+    """The values named in _LINE, by least squares. Those that the points cannot give are NaN."""
+    # scipy's linregress gives two points a p-value of 0, and warns on a constant y.
+    dx, dy = x - x.mean(), y - y.mean()
+    if not dx @ dx > 0:
+        return (np.nan,) * len(_LINE)
+    if np.ptp(y) < 1e-12:
+        return y.mean(), 0, 0 if len(x) > 2 else np.nan, np.nan, np.nan
+    slope = dx @ dy / (dx @ dx)
+    residual = np.sum((dy - slope * dx) ** 2)
+    freedom = len(x) - 2 or np.nan
+    with np.errstate(divide="ignore", over="ignore"):
+        error = np.sqrt(residual / freedom / (dx @ dx))
+        p_value = 2 * stdtr(freedom, -abs(slope) / error)
+    return y.mean() - slope * x.mean(), slope, error, 1 - residual / (dy @ dy), p_value
