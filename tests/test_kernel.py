@@ -7,8 +7,8 @@ from numba import njit
 
 import stochtb
 from stochtb.engine import elementary, layout
-from stochtb.engine.lanes import WIDTH, as_floats, full_words, rows_of
-from stochtb.engine.philox import philox, round_keys
+from stochtb.engine.lanes import WIDTH, rows_of, words, words_at
+from stochtb.engine.philox import philox, set_key
 
 # The known-answer vectors for philox4x32-10 that come with Random123: counter, key, output.
 VECTORS = [
@@ -24,18 +24,16 @@ VECTORS = [
 
 @njit
 def run_philox(array, a, b, c, d):
-    work = rows_of(array)
-    first, second = philox(work, full_words(a), full_words(b), full_words(c), full_words(d))
-    work[0], work[1] = as_floats(first), as_floats(second)
+    work, out = rows_of(array), words_at(rows_of(array), 0)
+    out[0], out[1], out[2], out[3] = philox(work, words(a), words(b), words(c), words(d))
 
 
 @pytest.mark.parametrize(("counter", "key", "expected"), VECTORS)
 def test_philox_matches_its_published_vectors(counter, key, expected):
     work = np.zeros((layout.STATE, WIDTH))
-    work[layout.KEYS : layout.PICKS] = round_keys(key)
+    set_key(work, key)
     run_philox(work, *counter)
-    for first, second in work[:2].view(np.uint64).T.tolist():
-        assert (*divmod(first, 2**32), *divmod(second, 2**32)) == expected
+    assert (expected == work[:2].view(np.uint32).reshape(4, WIDTH).T).all()
     assert twin.philox(counter, key) == expected
 
 

@@ -83,6 +83,12 @@ def test_exits_are_multinomial(n):
         assert fit(moved[i] + moved[i - 1], binomial(n, rates[i] + rates[i - 1])) > UNLIKELY
 
 
+@pytest.mark.parametrize("share", [0.3 / 2**14, 1.5 / 2**14])
+def test_an_exit_narrower_than_a_picks_first_digit_gets_its_share(share):
+    _, rare = one_step(FEW, [1 - share, share])
+    assert stats.binomtest(int(rare.sum()), FEW * DRAWS, share).pvalue > UNLIKELY
+
+
 def test_certain_and_impossible_moves_are_exact():
     assert (one_step(12345, [1.0], 50)[0] == 12345).all()
     assert (one_step(12345, [1e-300], 50)[0] == 0).all()

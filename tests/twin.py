@@ -11,7 +11,7 @@ from scipy import stats
 from stochtb.engine.lowering import sources_of
 from stochtb.model.graph import evaluate
 
-INVERT_BELOW, FEW = 48, 6
+INVERT_BELOW, FEW = 48, 28
 
 
 def philox(counter, key):
@@ -28,9 +28,12 @@ class Stream:
         self.key = np.random.SeedSequence(seed).generate_state(2).tolist()
         self.replicate, self.step = replicate, 0
 
-    def pair(self, source, use, attempt=0):
+    def block(self, source, use, attempt=0):
         address = source << 18 | use << 7 | attempt
-        a, b, c, d = philox((self.replicate, 0, self.step % 2**32, address), self.key)
+        return philox((self.step % 2**32, self.replicate, address, 0), self.key)
+
+    def pair(self, source, use, attempt=0):
+        a, b, c, d = self.block(source, use, attempt)
         return [((high << 20 | low >> 12) + 0.5) / 2**52 for high, low in [(a, b), (c, d)]]
 
     def binomial(self, n, p, source, use):
@@ -44,12 +47,12 @@ class Stream:
         def log_mass(k):
             return k * log(p / (1 - p)) - lgamma(k + 1) - lgamma(n - k + 1) if k <= n else -np.inf
 
-        return self.reject(n * p, p, floor((n + 1) * p), log_mass, source, use)
+        return self.reject(n * p, p, floor((n + 1) * p), log_mass, source, use or 1)
 
     def poisson(self, mean, source):
         if mean < INVERT_BELOW:
             return int(stats.poisson.ppf(self.pair(source, 0)[0], mean)) if mean else 0
-        return self.reject(mean, 0, floor(mean), lambda k: k * log(mean) - lgamma(k + 1), source, 0)
+        return self.reject(mean, 0, floor(mean), lambda k: k * log(mean) - lgamma(k + 1), source, 1)
 
     def reject(self, mean, p, mode, log_mass, source, use):
         """BTRS as Hörmann gives it, without the squeeze."""
@@ -64,6 +67,13 @@ class Stream:
                 return k
         raise AssertionError("every attempt was rejected")
 
+    def pick(self, source, person):
+        """A uniform with all its 52 bits. The kernel seldom looks past the first 14."""
+        block, place = divmod(person + 4, 8)
+        word = (self.block(source, 2, block - 1) if block else self.block(source, 0))[place // 2]
+        digit = (word if place % 2 else word >> 16) % 2**14
+        return (digit + (floor(self.pair(source, 3, person)[0] * 2**38) + 0.5) / 2**38) / 2**14
+
     def split(self, leavers, rates, source):
         later = [*np.cumsum(rates[::-1])[::-1], 0.0]
         moved, first = [0] * len(rates), 0
@@ -71,7 +81,7 @@ class Stream:
             passing = self.binomial(leavers, later[first + 1] / later[first], source, 16 + first)
             moved[first], leavers, first = leavers - passing, passing, first + 1
         for person in range(leavers):
-            point = self.pair(source, 1 + person // 2)[person % 2] * later[first]
+            point = self.pick(source, person) * later[first]
             moved[sum(point < rate for rate in later[1:])] += 1
         return moved
 

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stochtb.engine import layout, philox
-from stochtb.engine.layout import ONCE, REPORTED, STEPPED, TIMED, Program
+from stochtb.engine.layout import ONCE, REPORTED, STEPPED, SWITCH, TIMED, Program
 from stochtb.engine.lowering import Lowered, Pattern, Source, sources_of
-from stochtb.engine.stochastic import FIRST_EXIT_USE
 from stochtb.errors import ModelError
 from stochtb.model.definition import Definition
 from stochtb.model.flows import OUTSIDE
@@ -61,7 +60,7 @@ class _Assembler:
 
         stepped = [x for s in self.sources.values() for a in s.arrows for x in self.rates[a]]
         stepped += [graph.nodes[x].a for x in self.integrals]
-        self.stepped = set(needed(graph.nodes, stepped))
+        self.roots, self.stepped = stepped, set(needed(graph.nodes, stepped))
         self.nodes = sorted(self.stepped.union(reported))
         self.readers = Counter([*stepped, *self.outputs])
         for node in (graph.nodes[x] for x in self.nodes):
@@ -80,7 +79,17 @@ class _Assembler:
         uses = self.graph.uses[node]
         if node not in self.stepped:
             return REPORTED
-        return STEPPED if uses & STATE else TIMED if uses & TIME else ONCE
+        if uses & STATE or not uses & TIME:
+            return STEPPED if uses & STATE else ONCE
+        op, a, b, _ = self.graph.nodes[node]
+        fixed = (self.graph.nodes[x].op == "clock" or not self.graph.uses[x] for x in (a, b))
+        return SWITCH if op in ("less", "at_most") and all(fixed) else TIMED
+
+    def _reads_time(self) -> bool:
+        nodes = self.graph.nodes
+        inner = (x for x in self.stepped if nodes[x].op in OPERATIONS and self._stage(x) != SWITCH)
+        read = [*self.roots, *(operand for x in inner for operand in nodes[x][1:3])]
+        return any(nodes[x].op in ("time", "clock") for x in read)
 
     def _terms(self, root: int, absorbed: set[int]) -> list[tuple[int, int]]:
         """A sum or a product as pairs to multiply and add, in the order that the graph adds them.
@@ -138,11 +147,11 @@ class _Assembler:
         sources, exits = [], []  # type: list[tuple[int, ...]], list[tuple[int, ...]]
         outside = layout.STATE + len(self.definition.cells)
         for address, (cell, arrows, counted) in self.sources.items():
-            if address >= philox.SOURCES - 1 or len(arrows) > philox.USES - FIRST_EXIT_USE:
+            if address >= philox.SOURCES - 1 or len(arrows) > philox.USES - philox.FIRST_EXIT_USE:
                 raise ModelError(
                     f"The model {self.definition.name!r} is too large. It can have "
                     f"{philox.SOURCES - 1:,} compartments and flows of arrivals or events, and a "
-                    f"compartment {philox.USES - FIRST_EXIT_USE:,} exits. Merge some strata."
+                    f"compartment {philox.USES - philox.FIRST_EXIT_USE:,} exits. Merge strata."
                 )
             people = layout.ONE if cell == OUTSIDE else layout.STATE + cell
             stage = max(self._stage(node) for arrow in arrows for node in self.rates[arrow])
@@ -175,7 +184,7 @@ class _Assembler:
             self.change,
             self.first_tally,
             self.end_tally,
-            any(nodes[index].op in ("time", "clock") for index in self.stepped),
+            self._reads_time(),
         )
         constants = np.zeros(self.size)
         for node, row in leaves.items():

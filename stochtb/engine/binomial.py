@@ -8,26 +8,28 @@ lanes from many sources are packed together, so that the costly test runs on ful
 import numpy as np
 
 from stochtb.engine.compiling import compiled, inlined
-from stochtb.engine.elementary import exp, ln, ln1p
+from stochtb.engine.elementary import at_most, exp, ln, ln1p
 from stochtb.engine.lanes import (
     WIDTH,
     Floats,
     Mask,
     Rows,
+    as_bits,
     as_floats,
-    as_words,
+    bits,
+    floats,
     floor,
     fma,
-    full,
-    full_words,
     gather,
     lanes_in,
     magnitude,
     sqrt,
     where,
+    words,
+    words_at,
 )
-from stochtb.engine.layout import ADDRESS, CHANCE, DRAW, DRAWN, REPLICATE, SPARE, TRIALS
-from stochtb.engine.philox import ATTEMPTS, uniforms, uniforms_of
+from stochtb.engine.layout import ADDRESS, CHANCE, COUNTER, DRAWN, SPARE, TRIALS
+from stochtb.engine.philox import ATTEMPTS, uniforms_of
 
 INVERT_BELOW = 48.0  # the mean
 # A binomial with this many trials is the Poisson distribution to far better than a float can tell.
@@ -39,29 +41,41 @@ _RECIPROCALS = 1 / np.arange(1.0, _TERMS + 1)
 
 
 @inlined
-def start_binomial(
-    work: Rows, rows: int, n: Floats, p: Floats, address: int, queue: np.ndarray, waiting: int
-) -> int:
-    """Draw into the DRAWN of these rows, and return how many lanes now wait in the queue.
+def invert_small(work: Rows, rows: int, n: Floats, p: Floats, u: Floats) -> bool:
+    """Draw the lanes with small means into the DRAWN of these rows. Say whether any are left.
 
-    The draw is complete after `finish_binomials`. Above 1/2, the failures are drawn instead, so
-    read it with `successes`.
+    Above 1/2, the failures are drawn instead, so read the draw with `successes`.
     """
-    p = where(p > 0.5, 1.0 - p, p)
+    p = at_most(p, 1.0 - p)
     large = n * p >= INVERT_BELOW
-    u, v = uniforms(work, address)
-    drawn = _invert(n, p, where(large, -1.0, u))
-    if lanes_in(large):
-        _, b, offset, edge = _propose(n, p, u)
-        sure = (edge >= 0.07) & (v * b <= fma(b, 0.92, -4.2))
-        drawn = where(large, _count_at(n * p, offset), drawn)
-        work[rows + TRIALS], work[rows + CHANCE] = n, p
-        work[rows + ADDRESS] = as_floats(full_words(address))
-        unsure = lanes_in(large & ~sure)
-        for lane in range(WIDTH):  # A branch here would be mispredicted.
-            queue[waiting] = rows * WIDTH + lane
-            waiting += (unsure >> lane) & 1
-    work[rows + DRAWN] = drawn
+    work[rows + DRAWN] = _invert(n, p, where(large, -1.0, u))
+    return lanes_in(large) != 0
+
+
+@inlined
+def start_large(
+    work: Rows,
+    rows: int,
+    n: Floats,
+    p: Floats,
+    u: Floats,
+    v: Floats,
+    address: int,
+    queue: np.ndarray,
+    waiting: int,
+) -> int:
+    """Draw the other lanes, and return how many now wait in the queue for `finish_binomials`."""
+    p = at_most(p, 1.0 - p)
+    large = n * p >= INVERT_BELOW
+    _, b, offset, edge = _propose(n, p, u)
+    sure = (edge >= 0.07) & (v * b <= fma(b, 0.92, -4.2))
+    work[rows + DRAWN] = where(large, _count_at(n * p, offset), work[rows + DRAWN])
+    work[rows + TRIALS], work[rows + CHANCE] = n, p
+    work[rows + ADDRESS] = as_floats(bits(address))
+    unsure = lanes_in(large & ~sure)
+    for lane in range(WIDTH):  # A branch here would be mispredicted.
+        queue[waiting] = rows * WIDTH + lane
+        waiting += (unsure >> lane) & 1
     return waiting
 
 
@@ -73,10 +87,13 @@ def successes(work: Rows, rows: int, n: Floats, p: Floats) -> Floats:
 @inlined
 def _invert(n: Floats, p: Floats, u: Floats) -> Floats:
     """The least count whose cumulative probability is above u."""
-    mean, count = n * p, full(0.0)
-    possible = (u >= 1.0 - mean) & (u > 0.0)  # The chance of none is at least 1 - mean.
-    if not lanes_in(possible):
-        return count
+    mean, count = n * p, floats(0.0)
+    # Bonferroni's inequalities settle most draws of a rare event: the chance of any is from
+    # mean - pairs up to mean, and that of two or more is at most pairs.
+    possible = (u >= 1.0 - mean) & (u > 0.0)
+    pairs = 0.5 * mean * (mean - p)
+    if not lanes_in(possible & ~((u >= 1.0 - mean + pairs) & (u < 1.0 - pairs))):
+        return where(possible, 1.0, 0.0)
     p = where(possible, p, 0.0)
     odds, mass = p / (1.0 - p), exp(n * ln1p(0.0 - p))
     growth, decline = odds * (n + 1.0), 0.0 - odds
@@ -153,9 +170,9 @@ def finish_binomials(work: Rows, queue: np.ndarray, waiting: int) -> None:
         for first in range(0, waiting, WIDTH):
             for i in range(WIDTH):
                 queue[len(queue) - WIDTH + i] = queue[first + i] & (WIDTH - 1)
-            replicate = as_words(gather(work, REPLICATE, queue, len(queue) - WIDTH))
-            draw = as_words(gather(work, DRAW, queue, len(queue) - WIDTH))
-            address = as_words(gather(work, ADDRESS, queue, first)) + attempt
+            replicate = gather(words_at(work, COUNTER), 0, queue, len(queue) - WIDTH)
+            draw = gather(words_at(work, COUNTER), 1, queue, len(queue) - WIDTH)
+            address = words(as_bits(gather(work, ADDRESS, queue, first))) + attempt
             u, v = uniforms_of(work, replicate, draw, address)
             n, p = gather(work, TRIALS, queue, first), gather(work, CHANCE, queue, first)
             work[SPARE], accepted = _attempt(n, p, u, v)

@@ -6,7 +6,7 @@ from stochtb.engine.compiling import compiled, inlined
 from stochtb.engine.elementary import at_least, at_most, chance_within
 from stochtb.engine.faults import LOWEST_RATE, blame, exposure_limit, rate_of, total_rate
 from stochtb.engine.interpreter import evaluate, integrate, set_time
-from stochtb.engine.lanes import Floats, Rows, full, lanes_in, where
+from stochtb.engine.lanes import Floats, Rows, floats, lanes_in, where
 from stochtb.engine.layout import STATE, STEPPED, Program, Schedules, Stepping
 
 _STAGE_TIMES = (0.0, 0.5, 0.5, 1.0)
@@ -30,7 +30,7 @@ def find_change(
         if not (stepping.linear or source.counted):
             exposure = total_rate(program, source, work) * stepping.dt
             people *= where(exposure > 0.0, chance_within(exposure) / exposure, 1.0)
-        total, lowest = full(0.0), full(0.0)
+        total, lowest = floats(0.0), floats(0.0)
         for position in range(source.first, source.end):
             route = program.exits[position]
             rate = where(occupied, rate_of(route, work), 0.0)

@@ -5,7 +5,7 @@ from math import factorial, log, sqrt
 import numpy as np
 
 from stochtb.engine.compiling import inlined
-from stochtb.engine.lanes import Floats, as_floats, as_words, fma, where
+from stochtb.engine.lanes import Floats, as_bits, as_floats, fma, where
 
 _LN2 = log(2)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # whole multiples stay exact
@@ -43,7 +43,7 @@ def _exp_parts(x: Floats) -> tuple[Floats, Floats]:
     shifted = fma(x, 1 / _LN2, _ROUNDER)
     whole = shifted - _ROUNDER
     r = fma(whole, -_LN2_LOW, fma(whole, -_LN2_HIGH, x))
-    power = as_floats((as_words(shifted) << 52) + _ONE_BITS)
+    power = as_floats((as_bits(shifted) << 52) + _ONE_BITS)
     return power, fma(r * r, _polynomial(r, _EXP_SERIES), r)
 
 
@@ -64,9 +64,9 @@ def chance_within(exposure: Floats) -> Floats:
 @inlined
 def log_near_one(x: Floats, x_minus_one: Floats) -> Floats:
     """log(x) for any positive x. Given x - 1 as well, it loses no digits near 1."""
-    biased = (as_words(x) + (_ONE_BITS - _ROOT_HALF_BITS)) >> 52
+    biased = (as_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)) >> 52
     exponent = as_floats(biased | _TWO_52_BITS) - (2.0**52 + 1023)
-    mantissa = as_floats(as_words(x) - (biased << 52) + _ONE_BITS)
+    mantissa = as_floats(as_bits(x) - (biased << 52) + _ONE_BITS)
     excess = where(exponent == 0.0, x_minus_one, mantissa - 1.0)
     s = excess / (2.0 + excess)
     return fma(s, fma(s * s, _polynomial(s * s, _ATANH_SERIES), 2.0), exponent * _LN2)

@@ -5,7 +5,7 @@ from math import inf
 from stochtb.engine import layout
 from stochtb.engine.compiling import compiled, inlined
 from stochtb.engine.elementary import at_least
-from stochtb.engine.lanes import Floats, Mask, Rows, full, lanes_in, where
+from stochtb.engine.lanes import Floats, Mask, Rows, floats, lanes_in, where
 from stochtb.engine.layout import FAULT, Program, Record
 
 # Rounding can leave a rate such as 1 - 0.9 - 0.1 just below zero, or rate × dt just above 1.
@@ -27,7 +27,7 @@ def exposure_limit(source: Record, linear: bool) -> float:
 
 @compiled
 def total_rate(program: Program, source: Record, work: Rows) -> Floats:
-    total = full(0.0)
+    total = floats(0.0)
     for index in range(source.first, source.end):
         total += at_least(rate_of(program.exits[index], work), 0.0)
     return total
@@ -39,14 +39,14 @@ def blame(program: Program, source: Record, work: Rows, failed: Mask, too_many: 
     failed &= work[FAULT] == 0.0
     if not lanes_in(failed):
         return
-    kind = where(too_many | (full(source.counted) > 0.0), layout.TOO_MANY, layout.TOO_FAST)
-    culprit, value = full(source.first), total_rate(program, source, work)
+    kind = where(too_many | (floats(source.counted) > 0.0), layout.TOO_MANY, layout.TOO_FAST)
+    culprit, value = floats(source.first), total_rate(program, source, work)
     for index in range(source.first, source.end):
         rate = rate_of(program.exits[index], work)
         bad = ~((rate >= LOWEST_RATE) & (rate < _FINITE))
         kind = where(bad, layout.BAD_RATE, kind)
         culprit, value = where(bad, index, culprit), where(bad, rate, value)
-    fastest = full(0.0)
+    fastest = floats(0.0)
     for index in range(len(program.sources)):
         if not program.sources[index].counted:
             total = total_rate(program, program.sources[index], work)

@@ -4,7 +4,7 @@ import math
 
 from stochtb.engine import layout
 from stochtb.engine.compiling import compiled, inlined
-from stochtb.engine.lanes import WIDTH, Rows, full, where
+from stochtb.engine.lanes import WIDTH, Rows, floats, lanes_in, where
 from stochtb.engine.layout import CLOCK, TIME, Program, Record, Schedules
 
 
@@ -13,7 +13,7 @@ def evaluate(program: Program, work: Rows, stage: int) -> None:
     for index in range(program.stages[stage], program.stages[stage + 1]):
         instruction = program.code[index]
         if instruction.op == layout.DOT:
-            total = full(0.0)
+            total = floats(0.0)
             for term in range(instruction.a, instruction.b):
                 total += work[program.terms[term].a] * work[program.terms[term].b]
             work[instruction.out] = total
@@ -60,8 +60,13 @@ def _apply_libm(instruction: Record, work: Rows) -> None:
 @compiled
 def set_time(program: Program, schedules: Schedules, work: Rows, time: float, clock: float) -> bool:
     """Bring up to date whatever depends on time alone, and say whether any of it can have moved."""
+    moved = program.reads_time or math.isnan(work[TIME, 0])  # as it is before a run starts
     work[TIME], work[CLOCK] = time, clock
-    moved = program.reads_time
+    for index in range(program.stages[layout.SWITCH], program.stages[layout.TIMED]):
+        switch = program.code[index]
+        before = work[switch.out]
+        _apply(switch, work)
+        moved |= lanes_in(work[switch.out] != before) != 0
     for index in range(len(schedules.table)):
         schedule = schedules.table[index]
         value = _look_up(schedules, schedule, time if schedule.linear else clock)

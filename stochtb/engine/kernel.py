@@ -8,9 +8,11 @@ from stochtb.engine import layout
 from stochtb.engine.compiling import Kernel, compiled, inlined
 from stochtb.engine.deterministic import difference_step, runge_kutta_step, slope_step
 from stochtb.engine.interpreter import evaluate, integrate, set_time
-from stochtb.engine.lanes import Rows, as_floats, full_words, rows_of
+from stochtb.engine.lanes import Rows, rows_of
 from stochtb.engine.layout import FAULT, FAULT_ROWS, Program, Record, Schedules, Stepping
-from stochtb.engine.stochastic import round_state, stochastic_step
+from stochtb.engine.philox import set_runs, set_step
+from stochtb.engine.rounding import round_state
+from stochtb.engine.stochastic import stochastic_step
 
 
 @Kernel
@@ -31,9 +33,8 @@ def advance(
     for vector in range(len(inputs)):
         for i in range(len(input_rows)):
             work[input_rows[i]] = rows_of(inputs[vector])[i]
-        work[FAULT] = 0.0
-        for i in range(len(schedules.table)):
-            work[schedules.table[i].row] = nan  # so that the first look-up counts as a change
+        work[FAULT], work[layout.TIME] = 0.0, nan
+        set_runs(work)
         _run(program, schedules, stepping, work, queue, lists, rows_of(saved[vector]), cancelled)
         for i in range(FAULT_ROWS):
             rows_of(faults[vector])[i] = work[FAULT + i]
@@ -55,7 +56,7 @@ def _run(
     for taken in range(stepping.saves * stepping.steps_per_save + 1):
         step = stepping.first_step + taken
         time = stepping.origin + step / stepping.per_year
-        work[layout.STEP] = as_floats(full_words(step))
+        set_step(work, step)
         moved = set_time(program, schedules, work, time, time + stepping.lead)
         if taken == 0 and stepping.mode == layout.STOCHASTIC:
             round_state(program, work)

@@ -19,7 +19,9 @@ WIDTH = 16
 
 # What these are is known only to numba's type inference.
 Floats = Any
-Words = Any
+Bits = Any  # of a float
+Words = Any  # of 32 bits
+Shorts = Any  # of 16 bits, signed
 Mask = Any
 Rows = Any
 intrinsic: Callable[..., Any] = extending.intrinsic
@@ -28,7 +30,7 @@ _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
 
 class _Vector(types.Type):
-    def __init__(self, scalar: types.Type) -> None:
+    def __init__(self, scalar: Any) -> None:
         self.scalar = scalar
         super().__init__(f"Lanes({scalar})")
 
@@ -36,15 +38,20 @@ class _Vector(types.Type):
 class _Rows(types.Type):
     """A table of WIDTH columns: `rows[i]` is a vector, and `rows[i, lane]` a number."""
 
+    def __init__(self, vector: _Vector) -> None:
+        self.vector = vector
+        super().__init__(f"Rows({vector})")
 
-_FLOATS, _WORDS, _MASK = _Vector(types.float64), _Vector(types.uint64), _Vector(types.boolean)
-_ROWS = _Rows("Rows")
+
+_FLOATS, _MASK = _Vector(types.float64), _Vector(types.boolean)
+_INTEGERS = [_Vector(scalar) for scalar in (types.uint64, types.uint32, types.int16)]
+_BITS, _WORDS, _SHORTS = _INTEGERS
 _IR: dict[types.Type, Any] = {
     _FLOATS: ir.VectorType(_DOUBLE, WIDTH),
-    _WORDS: ir.VectorType(_INT64, WIDTH),
     _MASK: ir.VectorType(ir.IntType(1), WIDTH),
-    _ROWS: _DOUBLE.as_pointer(),
+    **{kind: ir.VectorType(ir.IntType(kind.scalar.bitwidth), WIDTH) for kind in _INTEGERS},
 }
+_IR |= {_Rows(kind): _IR[kind].element.as_pointer() for kind in (_FLOATS, _WORDS, _SHORTS)}
 
 
 @register_model(_Rows)
@@ -96,13 +103,14 @@ def _operator(name: str, kinds: list[_Vector], emit: Callable[..., Any], mask: b
 def _define_operators() -> None:
     for kinds, methods in [
         ([_FLOATS], {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}),
-        ([_WORDS], {"add": "add", "sub": "sub", "mul": "mul", "lshift": "shl", "rshift": "lshr"}),
-        ([_WORDS, _MASK], {"and_": "and_", "or_": "or_", "xor": "xor"}),
+        (_INTEGERS, {"add": "add", "sub": "sub", "mul": "mul", "lshift": "shl", "rshift": "lshr"}),
+        ([*_INTEGERS, _MASK], {"and_": "and_", "or_": "or_", "xor": "xor"}),
     ]:
         for name, method in methods.items():
             _operator(name, kinds, getattr(ir.IRBuilder, method), mask=False)
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
         _operator(name, [_FLOATS], lambda b, x, y, s=sign: b.fcmp_ordered(s, x, y), mask=True)
+        _operator(name, [_SHORTS], lambda b, x, y, s=sign: b.icmp_signed(s, x, y), mask=True)
     _operator("ne", [_FLOATS], lambda b, x, y: b.fcmp_unordered("!=", x, y), mask=True)
     _typed(operator.invert, lambda x: _MASK if x == _MASK else None)
     lower_builtin(operator.invert, _MASK)(_emitter(_MASK, ir.IRBuilder.not_))
@@ -117,27 +125,27 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.gep(values[0], [builder.add(builder.mul(row, _INT64(WIDTH)), lane)])
     row = context.cast(builder, values[1], kind, types.int64)
     first = builder.gep(values[0], [builder.mul(row, _INT64(WIDTH))])
-    return builder.bitcast(first, _IR[_FLOATS].as_pointer())
+    return builder.bitcast(first, _IR[signature.args[0].vector].as_pointer())
 
 
 def _define_indexing() -> None:
     def item(rows: types.Type, index: types.Type) -> types.Type | None:
-        if rows != _ROWS:
+        if not isinstance(rows, _Rows):
             return None
-        return types.float64 if isinstance(index, types.BaseTuple) else _FLOATS
+        return rows.vector.scalar if isinstance(index, types.BaseTuple) else rows.vector
 
     _typed(operator.getitem, item)
-    _typed(operator.setitem, lambda rows, index, value: types.none if rows == _ROWS else None)
+    _typed(operator.setitem, lambda rows, index, value: item(rows, index) and types.none)
 
-    @lower_builtin(operator.getitem, _ROWS, types.Any)
+    @lower_builtin(operator.getitem, _Rows, types.Any)
     def load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8)
 
-    @lower_builtin(operator.setitem, _ROWS, types.Any, types.Any)
+    @lower_builtin(operator.setitem, _Rows, types.Any, types.Any)
     def store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = values[2]
         if not isinstance(signature.args[1], types.BaseTuple):
-            value = _spread(context, builder, value, signature.args[2], _FLOATS)
+            value = _spread(context, builder, value, signature.args[2], signature.args[0].vector)
         builder.store(value, _address(context, builder, signature, values), align=8)
         return context.get_dummy_value()
 
@@ -162,7 +170,22 @@ def rows_of(_: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data
 
-    return _ROWS(array), generate
+    return _Rows(_FLOATS)(array), generate
+
+
+def _view(kind: _Vector) -> Any:
+    @intrinsic
+    def view(_: Any, rows: Any, row: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.bitcast(_address(context, builder, signature, values), _IR[_Rows(kind)])
+
+        return _Rows(kind)(rows, row), generate
+
+    return view
+
+
+# The memory from a row on, as rows of a narrower type: two or four fit in one row of floats.
+words_at, shorts_at = _view(_WORDS), _view(_SHORTS)
 
 
 @intrinsic
@@ -170,31 +193,44 @@ def gather(_: Any, rows: Any, row: Any, places: Any, first: Any) -> Any:
     """The numbers at WIDTH consecutive `places`, each counted in numbers from the given row."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = builder.bitcast(_address(context, builder, signature, values), _IR[_ROWS])
+        start = builder.bitcast(_address(context, builder, signature, values), _IR[rows])
         offsets = context.make_array(places)(context, builder, values[2]).data
-        result = _IR[_FLOATS](None)
+        result = _IR[rows.vector](None)
         for lane in range(WIDTH):
             place = builder.load(builder.gep(offsets, [builder.add(values[3], _INT64(lane))]))
             value = builder.load(builder.gep(start, [place]))
             result = builder.insert_element(result, value, _INT32(lane))
         return result
 
-    return _FLOATS(rows, row, places, types.int64), generate
+    return rows.vector(rows, row, places, types.int64), generate
 
 
-@intrinsic
-def full(_: Any, value: Any) -> Any:
-    return _FLOATS(value), _emitter(_FLOATS, lambda builder, x: x)
+def _converter(kind: _Vector) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        if value.type == _IR[_FLOATS] != _IR[kind]:
+            value = builder.fptosi(value, _IR[_WORDS])
+        if value.type == _IR[kind]:
+            return value
+        if kind == _FLOATS:
+            return builder.sitofp(value, _IR[kind])
+        wider = kind.scalar.bitwidth > value.type.element.width
+        return (builder.zext if wider else builder.trunc)(value, _IR[kind])
+
+    @intrinsic
+    def convert(_: Any, value: Any) -> Any:
+        return kind(value), _emitter(kind, emit)
+
+    return convert
 
 
-@intrinsic
-def full_words(_: Any, value: Any) -> Any:
-    return _WORDS(value), _emitter(_WORDS, lambda builder, x: x)
+# Each makes its own type from a number or another vector, as a cast does in C.
+floats, bits, words, shorts = map(_converter, (_FLOATS, *_INTEGERS))
 
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    return _FLOATS(mask, chosen, otherwise), _emitter(_FLOATS, ir.IRBuilder.select)
+    kind = next((x for x in (chosen, otherwise) if isinstance(x, _Vector)), _FLOATS)
+    return kind(mask, chosen, otherwise), _emitter(kind, ir.IRBuilder.select)
 
 
 @intrinsic
@@ -219,15 +255,15 @@ def magnitude(_: Any, x: Any) -> Any:
 
 
 @intrinsic
-def as_words(_: Any, x: Any) -> Any:
+def as_bits(_: Any, x: Any) -> Any:
     """The same bits, as unsigned integers."""
-    return _WORDS(x), _emitter(_FLOATS, lambda builder, v: builder.bitcast(v, _IR[_WORDS]))
+    return _BITS(x), _emitter(_FLOATS, lambda builder, v: builder.bitcast(v, _IR[_BITS]))
 
 
 @intrinsic
 def as_floats(_: Any, x: Any) -> Any:
     """The same bits, as floats."""
-    return _FLOATS(x), _emitter(_WORDS, lambda builder, v: builder.bitcast(v, _IR[_FLOATS]))
+    return _FLOATS(x), _emitter(_BITS, lambda builder, v: builder.bitcast(v, _IR[_FLOATS]))
 
 
 @intrinsic

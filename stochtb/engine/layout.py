@@ -14,22 +14,21 @@ import numpy as np
     TIME,
     CLOCK,  # just after the start of the step, so that a switch never splits a step
     SCALE,  # the factor on fixed numbers of arrivals
-    REPLICATE,  # This row, the next two and the keys hold the bits of integers.
+    REPLICATE,  # This row and the next hold the bits of integers.
     DRAW,
-    STEP,
+    COUNTER,  # as words: the replicate and the draw
+    KEYS,  # as words: the step's number, and then Philox's two keys for each round
     SPARE,  # for a vector that is read one lane at a time
     FAULT,  # the kind of a run's first fault, or 0
     FAULT_EXIT,
     FAULT_TIME,
     FAULT_VALUE,
     FAULT_FASTEST,  # the fastest rate at which any compartment was emptying
-    KEYS,
-) = range(15)
-FAULT_ROWS = KEYS - FAULT
-ROUNDS = 10  # of Philox, each with two keys
-FEW = 6  # At most this many leavers pick their exits one by one.
-PICKS = KEYS + 2 * ROUNDS
-STATE = PICKS + FEW
+    PICKS,  # as shorts: one for each of a few leavers
+) = range(16)
+FAULT_ROWS = PICKS - FAULT
+FEW = 28  # At most this many leavers pick their exits one by one.
+STATE = PICKS + FEW // 4
 
 # Each source's own rows, counted from its `rows`.
 (
@@ -40,14 +39,16 @@ STATE = PICKS + FEW
     LEAVING,  # the chance of leaving in one step, or NaN if the rates are not valid
     UNPLACED,  # leavers who have no exit yet
     OPEN_RATE,  # the summed rate of the exits that are still open to them
+    FIRST_PICKS,  # as words: the half of the leavers' random block that inversion does not use
     LATER,  # then one row for each exit, and a last: the summed rate of it and all later ones
-) = range(8)
+) = range(9)
 
 STOCHASTIC, DETERMINISTIC, ODE, SLOPE = range(4)  # A SLOPE step swaps the state for its derivative.
 BAD_RATE, TOO_FAST, TOO_MANY = range(1, 4)
 
 # When a value is worked out: once for each run, when time changes it, every step, or to report it.
-ONCE, TIMED, STEPPED, REPORTED = range(4)
+# A SWITCH compares the clock with a fixed time. Only when one flips do the TIMED values change.
+ONCE, SWITCH, TIMED, STEPPED, REPORTED = range(5)
 
 OPCODES = (
     *("dot", "subtract", "divide", "minimum", "maximum"),
@@ -87,7 +88,7 @@ class Program(NamedTuple):
     change: int  # from a row of the state to the row of its change
     first_tally: int
     end_tally: int
-    reads_time: bool
+    reads_time: bool  # other than through a switch
 
 
 class Schedules(NamedTuple):

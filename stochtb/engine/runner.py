@@ -14,7 +14,7 @@ from stochtb.engine.kernel import advance
 from stochtb.engine.lanes import WIDTH
 from stochtb.engine.layout import Schedules, Stepping
 from stochtb.engine.lowering import Value, parts_of
-from stochtb.engine.philox import key_of, round_keys
+from stochtb.engine.philox import key_of, set_key
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model
 from stochtb.model.schedule import Schedule
@@ -112,7 +112,7 @@ class Runner:
         workspace[:] = self._constants[:, None]
         named = {row: array[draws] for row, array in self._arrays.items()} | {layout.SCALE: scale}
         if addresses is not None:
-            workspace[layout.KEYS : layout.PICKS] = round_keys(key_of(addresses.seed))
+            set_key(workspace, key_of(addresses.seed))
             named[layout.DRAW] = addresses.draws.astype(np.int64).view(np.float64)
             named[layout.REPLICATE] = addresses.replicates.astype(np.int64).view(np.float64)
         rows = np.array([*named, *range(layout.STATE, layout.STATE + program.cells)], np.int64)
