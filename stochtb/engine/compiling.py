@@ -53,7 +53,7 @@ class Kernel:
                 # Of many processes that start together, one compiles and the rest load its work.
                 with FileLock(Path(cached.stats.cache_path) / "kernel.lock", timeout=_PATIENCE):
                     return cached.compile(signature)
-            except Exception:  # No folder is writable, or the disk is floats, or a file is damaged.
+            except Exception:  # No folder is writable, or the disk is full, or a file is damaged.
                 if cached is not None and signature in cached.overloads:
                     return cached.overloads[signature].entry_point
             if cached is not None:
