@@ -1,0 +1,234 @@
+"""Which parameters an analysis varies, and over what."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from stochtb.ensemble.values import in_force
+from stochtb.errors import InputError, unknown
+from stochtb.model import checks
+from stochtb.model.definition import Definition
+from stochtb.model.parameters import Parameter, Value
+from stochtb.model.schedule import Schedule
+
+# Each scheme, and the sources of the parameters that it leaves alone unless they are named.
+SCHEMES = {"uniform": ("lever",), "beta_gamma": ("lever", "fitted")}
+_SPREAD, _Z = 0.25, 1.96  # beta_gamma puts about 95% of draws within a quarter of the value
+_CENTRAL = np.array([0.025, 0.975])
+_NOTABLE_CUT = 0.001
+
+
+class Marginal(NamedTuple):
+    quantile: Callable[[np.ndarray], np.ndarray]
+    ends: tuple[float, float]  # of a range, or of a distribution's central 95%
+    description: str
+
+
+@dataclass(frozen=True)
+class Variation:
+    definition: Definition
+    base: dict[str, Value]  # of every parameter
+    marginals: dict[str, Marginal]
+    ties: dict[str, str]  # each parameter that takes the values of another
+
+    def at(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameter values at [draw, parameter] points of the unit cube."""
+        pairs = zip(self.marginals.items(), points.T, strict=True)
+        return self.completed({name: x.quantile(column) for (name, x), column in pairs})
+
+    def completed(self, varied: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """With the parameters that are tied to these, and with shares that sum to 1."""
+        values = dict(varied)
+        values |= {name: varied[x] for name, x in self.ties.items() if x in varied}
+        for group in self.definition.shares:
+            if drawn := {name: values[name] for name in group if name in values}:
+                rest = {name: self.number(name) for name in group if name not in drawn}
+                values |= _summing_to_one(drawn, rest)
+        return values
+
+    def number(self, name: str) -> float:
+        value = self.base[name]
+        if isinstance(value, Schedule):
+            raise InputError(
+                f"{name!r} is a Schedule, so it has no one base value to vary from. "
+                "Give it a number in `parameters`, or leave it and its shares out of `vary`."
+            )
+        return float(value)
+
+
+def _summing_to_one(drawn: dict[str, np.ndarray], rest: dict[str, float]) -> dict[str, np.ndarray]:
+    """The rest share what is left, in their base proportions. Failing that, the drawn scale."""
+    total, others = np.sum(list(drawn.values()), axis=0), sum(rest.values())
+    if not others and (len(drawn) == 1 or not total.all()):
+        raise InputError(
+            f"{', '.join([*drawn, *rest])} must sum to 1, but no other share can make up for "
+            f"{', '.join(drawn)}. Vary another of them as well, or give it a value above 0."
+        )
+    scale = np.maximum(total, 1) if others else total
+    left = np.maximum(1 - total, 0) / (others or inf)
+    return {n: x / scale for n, x in drawn.items()} | {
+        n: np.minimum(x * left, 1) for n, x in rest.items()
+    }
+
+
+def read_variation(
+    definition: Definition, vary: Any, scheme: str, given: Mapping[str, Value]
+) -> Variation:
+    """`given` holds the base values that differ from the model's."""
+    if not isinstance(scheme, str) or scheme not in SCHEMES:
+        raise unknown("scheme", scheme, SCHEMES)
+    parameters, base = definition.parameters, in_force(definition, given)
+    own = _own_range if scheme == "uniform" else _beta_or_gamma
+    marginals: dict[str, Marginal] = {}
+    ties: dict[str, str] = {}
+    if vary is None:
+        for name, parameter in parameters.items():
+            source = parameter.source
+            held = source.startswith(SCHEMES[scheme]) or f"fixed under {scheme}" in source
+            held = held or isinstance(base[name], Schedule)
+            if parameter.range and not held and (marginal := own(parameter)):
+                marginals[name] = marginal
+    # Families go first, so that an entry for one of their members wins.
+    for key, how in sorted(_entries(vary).items(), key=lambda entry: entry[0] in parameters):
+        members = {n: p for n, p in parameters.items() if key in (n, p.family or n)}
+        if not members:
+            families = (p.family for p in parameters.values() if p.family)
+            raise unknown("parameter", key, dict.fromkeys([*parameters, *families]), "in vary")
+        if how is None:
+            found = {name: x for name, p in members.items() if (x := own(p))}
+            if not found:
+                lack = "no range" if scheme == "uniform" else "no spread in this scheme"
+                raise InputError(f"{key!r} has {lack}. Give one, as vary={{{key!r}: (low, high)}}.")
+            marginals |= found
+        elif isinstance(how, str):
+            ties |= dict.fromkeys(members, how)
+            marginals = {name: x for name, x in marginals.items() if name not in members}
+        else:
+            marginals |= {name: _given(name, p, how) for name, p in members.items()}
+        ties = {name: x for name, x in ties.items() if name not in marginals}
+    for name, leader in ties.items():
+        if leader not in marginals:
+            raise unknown("varied parameter", leader, marginals, f"for {name!r} to move with")
+    if not marginals:
+        raise InputError(
+            "There is nothing to vary. Give the model's parameters a range, or name some: "
+            "vary={name: (low, high)}."
+        )
+    # In the model's order, so that the order of `vary` does not change the draws.
+    ordered = {name: marginals[name] for name in parameters if name in marginals}
+    return Variation(definition, base, ordered, ties)
+
+
+def _entries(vary: Any) -> dict[str, Any]:
+    several = isinstance(vary, Iterable) and not isinstance(vary, str | Mapping)
+    entries: dict[str, Any] = {}
+    for item in vary if several else [] if vary is None else [vary]:
+        if not isinstance(item, str | Mapping):
+            raise InputError(
+                "vary takes names, {name: (low, high)} or {name: distribution}, "
+                f"not {item!r:.80}."
+            )
+        for name, how in ({item: None} if isinstance(item, str) else item).items():
+            if name in entries:
+                raise InputError(f"{name!r} is in vary twice. Give it once.")
+            entries[name] = how
+    return entries
+
+
+def _own_range(parameter: Parameter) -> Marginal | None:
+    low, high = parameter.range or (0, 0)
+    return _uniform(low, high) if low < high else None
+
+
+def _uniform(low: float, high: float) -> Marginal:
+    def quantile(points: np.ndarray) -> np.ndarray:
+        return np.minimum(low + points * (high - low), high)
+
+    return Marginal(quantile, (low, high), f"uniform({low:.10g}, {high:.10g})")
+
+
+def _beta_or_gamma(parameter: Parameter) -> Marginal | None:
+    """Its mean is the parameter's value. There is none for a value of 0, or one on a bound."""
+    mean, (low, high) = parameter.value, parameter.bounds
+    if isinstance(mean, Schedule):
+        return None
+    if parameter.unit == "ratio" and parameter.range and max(parameter.range[1], mean) <= 1:
+        high = min(high, 1)
+    if low == -inf and mean > 0:
+        low = 0
+    sd = min(_SPREAD * abs(mean), mean - low, high - mean) / _Z
+    if sd <= 0 or low == -inf:
+        return None
+    if high == inf:
+        shape = ((mean - low) / sd) ** 2
+        distribution = stats.gamma(shape, low, (mean - low) / shape)
+    else:
+        share = (mean - low) / (high - low)
+        weight = (mean - low) * (high - mean) / sd**2 - 1
+        distribution = stats.beta(share * weight, (1 - share) * weight, low, high - low)
+    description = f"{distribution.dist.name} with mean {mean:.10g} and sd {sd:.4g}"
+    return Marginal(distribution.ppf, tuple(distribution.ppf(_CENTRAL)), description)
+
+
+def _given(name: str, parameter: Parameter, how: Any) -> Marginal:
+    if hasattr(how, "cdf"):
+        return _within_bounds(name, parameter.bounds, how)
+    what = f"The range of {name!r} in vary"
+    low, high = (checks.number(f"An end of the range of {name!r}", x) for x in _pair(what, how))
+    least, most = parameter.bounds
+    if not least <= low < high <= most:
+        raise InputError(
+            f"{what} is ({low:g}, {high:g}), but must have a width and lie within the "
+            f"parameter's bounds, {least:g} to {most:g}."
+        )
+    return _uniform(low, high)
+
+
+def _pair(what: str, how: Any) -> tuple[float, float]:
+    return checks.interval(what, None if isinstance(how, Mapping | bytes) else how)
+
+
+def _within_bounds(name: str, bounds: tuple[float, float], distribution: Any) -> Marginal:
+    """A scipy distribution of either interface, cut to the values that are valid."""
+    try:
+        inverse = getattr(distribution, "ppf", None) or distribution.icdf
+        with np.errstate(all="ignore"):
+            # Just below, so that a discrete distribution keeps its mass on the bound.
+            below = float(distribution.cdf(bounds[0] - 1e-12 * max(abs(bounds[0]), 1e-290)))
+            mass = float(distribution.cdf(bounds[1])) - below
+    except (TypeError, ValueError, AttributeError):
+        mass = np.nan
+    if np.isnan(mass):
+        raise InputError(
+            f"The distribution of {name!r} in vary must be of one number, with valid arguments, "
+            "such as scipy.stats.gamma(4, scale=0.5)."
+        )
+    outside = (
+        f"{1 - mass:.1%} of the distribution of {name!r} lies outside its bounds, "
+        f"{bounds[0]:g} to {bounds[1]:g}"
+    )
+    if mass < 0.5:
+        raise InputError(f"{outside}. Give one that lies within them.")
+    if mass < 1 - _NOTABLE_CUT:
+        warnings.warn(f"{outside}, and is cut off.", stacklevel=6)
+    quantile = partial(_cut_quantile, inverse, below, mass, bounds)
+    return Marginal(quantile, tuple(quantile(_CENTRAL)), _describe(distribution))
+
+
+def _cut_quantile(
+    inverse: Callable, below: float, mass: float, bounds: tuple[float, float], points: np.ndarray
+) -> np.ndarray:
+    return np.clip(inverse(below + mass * points), *bounds).astype(float)
+
+
+def _describe(distribution: Any) -> str:
+    if not hasattr(distribution, "dist"):
+        return str(distribution)
+    named = [f"{name}={value}" for name, value in distribution.kwds.items()]
+    return f"{distribution.dist.name}({', '.join([*map(str, distribution.args), *named])})"
