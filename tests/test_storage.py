@@ -11,7 +11,8 @@ import xarray as xr
 
 import stochtb
 from stochtb.ensemble import storage
-from stochtb.ensemble.storage import FORMAT_VERSION, atomic_write, check_writable
+from stochtb.ensemble.storage import FORMAT_VERSION
+from stochtb.tables.atomic import atomic_write, check_writable
 
 
 def make_result(seed=1):

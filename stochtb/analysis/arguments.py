@@ -1,0 +1,101 @@
+"""Checks on the results, names and selections that analyses are given."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stochtb.analysis.slabs import RUN_DIMS
+from stochtb.errors import InputError, unknown
+from stochtb.model import checks
+
+
+def check_result(result: object, caller: str, *, arrays: bool = False) -> None:
+    """Refuse all but runs. With `arrays`, a single variable serves too."""
+    if not isinstance(result, xr.Dataset | xr.DataArray):
+        advice = "Pass what simulate() or load() returned."
+        raise InputError(f"{caller} takes a result, not {result!r:.60}. {advice}")
+    if isinstance(result, xr.DataArray) and not arrays:
+        raise InputError(f"{caller} takes a whole result, not one variable. Pass the Dataset.")
+    if "statistic" in result.dims or "statistic" in result.coords:
+        raise InputError(
+            f"{caller} takes runs, and this has a 'statistic', as a summary does. Pass the result "
+            "itself, or rename a stratum of that name."
+        )
+    for dim, size in result.sizes.items():
+        if not size:
+            raise InputError(f"{caller} was given an empty selection: it has no {dim}.")
+
+
+def check_not_compared(result: xr.Dataset | xr.DataArray, caller: str) -> None:
+    if "difference_from" in result.attrs:
+        raise InputError(
+            f"{caller} takes a result, and these are differences from "
+            f"{result.attrs['difference_from']!r}. Pass the result that was given to compare."
+        )
+
+
+def read_names(given: Any, known: Iterable[Any], kind: str) -> list[str]:
+    """One name or several, without repeats."""
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    choices = [str(name) for name in known]
+    if not names:
+        raise InputError(f"No {kind} is named. Name at least one.")
+    for name in names:
+        if not isinstance(name, str) or name not in choices:
+            raise unknown(kind, name, choices)
+    return list(dict.fromkeys(map(str, names)))
+
+
+def read_name(given: Any, known: Iterable[Any], kind: str) -> str:
+    return read_names([given], known, kind)[0]
+
+
+def numeric(array: xr.DataArray) -> xr.DataArray:
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{array.name!r} holds {array.dtype}, not numbers. Leave it out.")
+    return array
+
+
+def read_level(level: object) -> float:
+    value = checks.number("level", level)
+    if not 0 < value < 1:
+        raise InputError(f"level must be between 0 and 1, such as 0.95, not {value:g}.")
+    return value
+
+
+def strata_of(data: xr.Dataset | xr.DataArray) -> list[str]:
+    return [str(dim) for dim in data.dims if dim not in ("scenario", "time", *RUN_DIMS)]
+
+
+def read_select(select: Any, result: xr.Dataset) -> dict[str, Any]:
+    """{stratum: level, or list of levels}, checked against the result."""
+    if select is None:
+        return {}
+    if not isinstance(select, Mapping):
+        raise InputError(
+            f"select takes {{stratum: level}}, such as {{'strain': 'mdr'}}, not {select!r:.60}."
+        )
+    chosen = {}
+    for stratum, given in select.items():
+        read_name(stratum, strata_of(result), "stratum")
+        levels = read_names(given, result[stratum].to_numpy(), stratum)
+        chosen[stratum] = levels[0] if isinstance(given, str) else levels
+    return chosen
+
+
+def selected(array: xr.DataArray, select: dict[str, Any]) -> xr.DataArray:
+    for stratum in select:
+        if stratum not in array.dims:
+            raise InputError(
+                f"{array.name!r} is not divided by {stratum}. Leave out one or the other."
+            )
+    return numeric(array).sel(select)
+
+
+def times_of(result: xr.Dataset | xr.DataArray) -> np.ndarray:
+    times = result["time"].to_numpy() if "time" in result.dims else np.zeros(0)
+    if times.dtype.kind not in "iuf" or (np.diff(times) <= 0).any():
+        raise InputError("The result's times must be years, in order. Use .sortby('time').")
+    return times

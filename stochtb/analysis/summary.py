@@ -1,0 +1,67 @@
+"""Means, quantiles and Monte Carlo standard errors over the runs of a result."""
+
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from stochtb.analysis.arguments import check_result, numeric, read_names
+from stochtb.analysis.estimates import moments, quantiles_of
+from stochtb.analysis.slabs import kept_coords, kept_sizes, slabs
+from stochtb.errors import InputError
+from stochtb.model import checks
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+
+_MOMENTS = ("mean", "sd", "mcse")
+
+
+def summarize(
+    result: Data,
+    *,
+    outputs: str | Iterable[str] | None = None,
+    quantiles: float | Iterable[float] = (0.025, 0.5, 0.975),
+) -> Data:
+    """Pool draws and replicates into a last dimension, `statistic`.
+
+    Its labels are "mean", "sd", "mcse" (the Monte Carlo standard error of the mean), one such as
+    "2.5%" for each quantile, and "count": the runs used, which are those that are not NaN.
+
+    outputs: the names of the variables to summarize. By default, all.
+    """
+    check_result(result, "summarize", arrays=True)
+    levels = _read_quantiles(quantiles)
+    labels = [*_MOMENTS, *levels, "count"]
+    coords = kept_coords(result) | {
+        "statistic": xr.Variable("statistic", labels, {"long_name": "statistic over runs"})
+    }
+    if isinstance(result, xr.DataArray):
+        if outputs is not None:
+            read_names(outputs, [result.name], "output")
+        return xr.DataArray(_summary(result, list(levels.values())), coords, name=result.name)
+    names = list(result) if outputs is None else read_names(outputs, result, "output")
+    data = {name: _summary(result[name], list(levels.values())) for name in names}
+    dims = {dim for variable in data.values() for dim in variable.dims}
+    used = {name: x for name, x in coords.items() if dims.issuperset(x.dims)}
+    return xr.Dataset(data, used, result.attrs)
+
+
+def _summary(array: xr.DataArray, levels: list[float]) -> xr.Variable:
+    sizes = kept_sizes(numeric(array))
+    table = np.empty((*sizes.values(), len(_MOMENTS) + len(levels) + 1))
+    for place, values in slabs(array):
+        mean, sd, mcse, runs, _ = moments(values)
+        columns = [mean, sd, mcse, *quantiles_of(values, levels), runs]
+        table[tuple(place.values())] = np.stack(columns, axis=-1)
+    attrs = {"long_name": str(array.name or "value"), "units": "1"} | array.attrs
+    return xr.Variable((*sizes, "statistic"), table, attrs)
+
+
+def _read_quantiles(given: Any) -> dict[str, float]:
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    levels = [checks.number("A quantile", level) for level in listed]
+    for level in levels:
+        if not 0 <= level <= 1:
+            raise InputError(f"A quantile must be from 0 to 1, such as 0.975, not {level:g}.")
+    return {f"{100 * level:.10g}%": level for level in levels}
