@@ -16,6 +16,7 @@ from stochtb.analysis.arguments import (
     strata_of,
     times_of,
 )
+from stochtb.analysis.carriers import carriers
 from stochtb.analysis.estimates import indicator, moments
 from stochtb.analysis.slabs import Place, kept_coords, kept_sizes, places, run_shape, slabs
 from stochtb.errors import InputError
@@ -37,16 +38,20 @@ def extinction(
     `at_time` is the chance that they are empty at each time, and `by_time` that they have been at
     some saved time up to then. Each comes with its `_mcse` and `_count`.
 
-    compartments: their names. By default, every one that has the strata in `select`.
+    compartments: their names. By default, every one that holds people at the levels selected.
     select: the levels to count, such as {"strain": "mdr"}. Other strata are counted whole.
     """
     check_result(result, "extinction")
     check_not_compared(result, "extinction")
     levels = read_select(select, result)
     if compartments is None:
-        compartments = _compartments_with(result, levels)
+        compartments = _default_compartments(result, levels)
     names = read_names(compartments, result, "compartment")
-    parts = [selected(result[name], levels) for name in names]
+    parts = []
+    for name in names:
+        own = {stratum: x for stratum, x in levels.items() if stratum in result[name].dims}
+        implied = own != levels and name in _carriers(result, levels)
+        parts.append(selected(result[name], own if implied else levels))
     wholes = [part.isel(dict.fromkeys(strata_of(part), 0), drop=True) for part in parts]
     if len({whole.dims for whole in wholes}) > 1:
         raise InputError(f"{names} differ in more than their strata. Name compartments only.")
@@ -93,7 +98,7 @@ def exceedance(
 def _chances(result: xr.Dataset, like: xr.DataArray, events: Events, event: str) -> xr.Dataset:
     times_of(like)
     sizes = kept_sizes(like)
-    tables = {key: np.empty((3, *sizes.values())) for key in ("at_time", "by_time")}
+    tables = {key: np.empty((*sizes.values(), 3)) for key in ("at_time", "by_time")}
     before: Any = False
     for place, holds, known in events:
         so_far = np.stack([holds, known])
@@ -103,13 +108,14 @@ def _chances(result: xr.Dataset, like: xr.DataArray, events: Events, event: str)
             if place["time"].start:
                 so_far |= before
             before = so_far.take([-1], axis=axis)
-        for key, pair in [("at_time", (holds, known)), ("by_time", so_far)]:
-            found = moments(indicator(*pair))
-            tables[key][(slice(None), *place.values())] = found.mean, found.mcse, found.runs
+        for key, yes, used in [("at_time", holds, known), ("by_time", so_far[0], so_far[1])]:
+            found = moments(indicator(yes, used))
+            columns = [found.mean, found.mcse, found.runs]
+            tables[key][tuple(place.values())] = np.stack(columns, axis=-1)
 
     data = {}
     for key, when in [("at_time", "at this time"), ("by_time", "at some saved time so far")]:
-        chance, mcse, count = tables[key]
+        chance, mcse, count = np.moveaxis(tables[key], -1, 0)
         for name, values, meaning in [
             (key, chance, f"Chance that {event} {when}"),
             (f"{key}_mcse", mcse, f"Monte Carlo standard error of {key}"),
@@ -119,20 +125,21 @@ def _chances(result: xr.Dataset, like: xr.DataArray, events: Events, event: str)
     return xr.Dataset(data, kept_coords(like), result.attrs | {"event": event})
 
 
-def _compartments_with(result: xr.Dataset, levels: dict[str, Any]) -> list[str]:
-    """From the model, so that a compartment that was not recorded cannot be overlooked."""
+def _carriers(result: xr.Dataset, levels: dict[str, Any]) -> list[str]:
     from stochtb.ensemble.rerun import origin_of  # loads the engine
 
+    described = "model_definition" in result.attrs
+    return carriers(origin_of(result.attrs)[0], levels) if described else []
+
+
+def _default_compartments(result: xr.Dataset, levels: dict[str, Any]) -> list[str]:
+    """From the model, so that a compartment that was not recorded cannot be overlooked."""
     if "model_definition" not in result.attrs:
         raise InputError(
             "The result has lost the attributes that say which variables are compartments. "
             "Name them in `compartments`."
         )
-    names = [
-        name
-        for name, variable in origin_of(result.attrs)[0].variables.items()
-        if variable.kind == "compartment" and all(stratum in variable.axes for stratum in levels)
-    ]
+    names = _carriers(result, levels)
     if not levels and len(names) > 1:
         raise InputError(
             f"Say what is to die out: name some of the compartments {', '.join(names)}, or give "

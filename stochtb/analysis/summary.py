@@ -31,7 +31,7 @@ def summarize(
     outputs: the names of the variables to summarize. By default, all.
     """
     check_result(result, "summarize", arrays=True)
-    levels = _read_quantiles(quantiles)
+    levels: dict[str, float] = _read_quantiles(quantiles)
     labels = [*_MOMENTS, *levels, "count"]
     coords = kept_coords(result) | {
         "statistic": xr.Variable("statistic", labels, {"long_name": "statistic over runs"})
