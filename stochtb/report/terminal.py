@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stochtb.ensemble.times import show_step
+from stochtb.report.plain import printable
 from stochtb.report.words import show_figure, show_value
 
 if TYPE_CHECKING:
@@ -28,48 +29,54 @@ def print_result(model: Model, result: xr.Dataset) -> None:
     last = result.isel(time=-1)
     over = [name for name in _SAMPLE_DIMENSIONS if name in result.dims]
     sizes = [f"{result.sizes[name]:,} {name}{'s' * (result.sizes[name] != 1)}" for name in over]
-    spread = math.prod(result.sizes[name] for name in over) > 1
+    runs = math.prod(result.sizes[name] for name in over)
     seed = [f"seed {result.attrs['seed']}"] if "seed" in result.attrs else []
-    _say(f"{model.name}: {model.title}", "bold")
-    _say(", ".join([result.attrs["mode"], *sizes, *seed, f"at time {float(last.time):.10g}"]))
+    say(f"{model.name}: {model.title}", "bold")
+    say(", ".join([result.attrs["mode"], *sizes, *seed, f"at time {float(last.time):.10g}"]))
     headline = [name for name in model.headline if name in last]
     for name in headline or map(str, last.data_vars):
         variable = last[name]
         strata = [str(dim) for dim in variable.dims if dim not in ("scenario", *over)]
-        unit = variable.attrs["units"]
-        _say(f"\n{name}{'' if unit == '1' else f' ({unit})'}", "bold")
-        _table(
-            ["scenario", *strata, *(["mean", "95% interval"] if spread else ["value"])],
-            _summary_rows(variable, ["scenario", *strata], spread),
+        say(f"\n{heading(variable)}", "bold")
+        print_table(
+            ["scenario", *strata, *(["mean", "95% interval"] if runs > 1 else ["value"])],
+            _summary_rows(variable, ["scenario", *strata], runs),
         )
 
 
-def _summary_rows(variable: xr.DataArray, by: list[str], spread: bool) -> Iterator[list[str]]:
-    values = variable.transpose(*by, ...).to_numpy()
-    labels = [variable[dimension].to_numpy() for dimension in by]
-    for cell in np.ndindex(values.shape[: len(by)]):
-        runs = np.ravel(values[cell])
-        defined = runs[np.isfinite(runs)]
+def _summary_rows(variable: xr.DataArray, by: list[str], runs: int) -> Iterator[list[str]]:
+    from stochtb.analysis.summary import summarize
+
+    summary = summarize(variable, quantiles=(0.025, 0.975)).transpose(*by, "statistic")
+    values = summary.sel(statistic=["mean", "2.5%", "97.5%", "count"]).to_numpy()
+    labels = [summary[dimension].to_numpy() for dimension in by]
+    for cell in np.ndindex(values.shape[:-1]):
+        mean, low, high, defined = values[cell]
         row = [str(names[index]) for names, index in zip(labels, cell, strict=True)]
-        row.append(show_figure(defined.mean()) if defined.size else "undefined")
-        if spread and defined.size:
-            interval = " to ".join(map(show_figure, np.percentile(defined, [2.5, 97.5])))
-            missing = runs.size - defined.size
+        row.append(show_figure(mean) if defined else "undefined")
+        if runs > 1 and defined:
+            interval = f"{show_figure(low)} to {show_figure(high)}" if defined > 1 else "none"
+            missing = runs - int(defined)
             row.append(interval + (f" (undefined in {missing:,} runs)" if missing else ""))
         yield row
 
 
+def heading(variable: xr.DataArray) -> str:
+    unit = variable.attrs.get("units", "1")
+    return f"{variable.name}{'' if unit == '1' else f' ({unit})'}"
+
+
 def print_models(models: Iterable[Model]) -> None:
     """Each model's name, title and question."""
-    _table(["model", "about"], ([m.name, f"{m.title}\n{m.question}".strip()] for m in models))
-    _say("\nFor more, run `stochtb describe MODEL`.")
+    print_table(["model", "about"], ([m.name, f"{m.title}\n{m.question}".strip()] for m in models))
+    say("\nFor more, run `stochtb describe MODEL`.")
 
 
 def print_model(model: Model) -> None:
     """All that a model says of itself."""
-    _say(f"{model.name}: {model.title}", "bold")
-    _say(f"{model.question}\n\nSource: {model.reference}")
-    _say(f"Runs from {model.start:g} to {model.stop:g} with dt = {show_step(model.dt)}.")
+    say(f"{model.name}: {model.title}", "bold")
+    say(f"{model.question}\n\nSource: {model.reference}")
+    say(f"Runs from {model.start:g} to {model.stop:g} with dt = {show_step(model.dt)}.")
     sections: dict[str, list[tuple[str, str]]] = {
         "Caveats": [("-", caveat) for caveat in model.caveats],
         "Options in force": list(model.options.items()),
@@ -88,8 +95,8 @@ def print_model(model: Model) -> None:
     }
     for title, rows in sections.items():
         if rows:
-            _say(f"\n{title}", "bold")
-            _table([], [(name, str(text).strip()) for name, text in rows])
+            say(f"\n{title}", "bold")
+            print_table([], [(name, str(text).strip()) for name, text in rows])
 
 
 def _parameter(parameter: Parameter) -> str:
@@ -104,17 +111,17 @@ def _parameter(parameter: Parameter) -> str:
 
 def _plain(text: str, style: str = "") -> Text:
     """Names come from users' files: never markup, and never a command to the terminal."""
-    return Text("".join(c if c >= " " or c == "\n" else " " for c in text), style)
+    return Text(printable(text), style)
 
 
-def _say(text: str, style: str = "") -> None:
+def say(text: str, style: str = "") -> None:
     Console().print(_plain(text, style))
 
 
-def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(box=None, show_header=bool(headings), header_style="dim", padding=(0, 0, 0, 2))
-    for heading in headings or ["", ""]:
-        table.add_column(_plain(heading), overflow="fold")
+    for title in headings or ["", ""]:
+        table.add_column(_plain(title), overflow="fold")
     for row in rows:
         table.add_row(*map(_plain, row))
     Console().print(table)

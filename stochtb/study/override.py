@@ -6,6 +6,7 @@ from typing import Any
 from stochtb.errors import InputError, unknown
 from stochtb.model.model import Model
 from stochtb.model.parameters import resolve
+from stochtb.study.analyses import ANALYSES
 from stochtb.study.read import parse_toml
 from stochtb.study.schema import Settings, Study
 
@@ -34,6 +35,25 @@ def override(study: Study, model: Model, flags: dict[str, Any], sets: Sequence[s
 def model_options(texts: Sequence[str]) -> dict[str, Any]:
     """Keywords of `load_model` from the texts of `--option`."""
     return {name: value for text in texts for name, value in _assignment(text, "--option").items()}
+
+
+def amended(study: Study, label: str, texts: Sequence[str], flag: str) -> Study:
+    """The study with the KEY=VALUE `texts` laid over one of its tables, which may be new."""
+    keys: dict[str, Any] = {}
+    for text in texts:
+        for key, value in _assignment(text, flag).items():
+            keys[key] = _together(keys[key], value) if key in keys else value
+    old = study.analyses.get(label)
+    kind = ANALYSES[label] if old is None else type(old)
+    return study.with_analysis(label, kind.check((old.given() if old else {}) | keys, f"In {flag}"))
+
+
+def _together(earlier: Any, later: Any) -> Any:
+    """A key that is repeated gathers its values."""
+    if isinstance(earlier, dict) and isinstance(later, dict):
+        both = {key: _together(earlier[key], later[key]) for key in earlier if key in later}
+        return earlier | later | both
+    return [item for x in (earlier, later) for item in (x if isinstance(x, list) else [x])]
 
 
 def _assignment(text: str, flag: str) -> dict[str, Any]:

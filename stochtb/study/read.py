@@ -9,7 +9,7 @@ from typing import Any
 from stochtb.errors import FileError, InputError, unknown
 from stochtb.library import list_models
 from stochtb.study.schema import Study
-from stochtb.tables.text import read_text
+from stochtb.tables.text import as_path, read_text
 
 MAX_MEGABYTES = 16
 MAX_DEPTH = 20
@@ -38,7 +38,7 @@ def read_study(path: str | os.PathLike[str]) -> Study:
         raise FileError(f"'{path}' is not valid TOML. {error}") from None
     if not table:
         raise InputError(f"'{path}' is empty. A study starts with model = \"{list_models()[0]}\".")
-    return Study.check(table, f"In '{path}'")
+    return Study.check(table, f"In '{path}'", as_path(path).parent)
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -1,14 +1,19 @@
 """Run a checked study."""
 
-from collections.abc import Container, Iterable, Mapping
+import warnings
+from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import Any
 
 import xarray as xr
 
 from stochtb.ensemble.simulate import simulate
-from stochtb.errors import InputError
+from stochtb.errors import InputError, SimulationError, StochTBError, unknown
 from stochtb.library import load_model
 from stochtb.model.model import Model
+from stochtb.study.analyses.sample import Sample
+from stochtb.study.blank import blank_result
 from stochtb.study.schema import Study
 
 
@@ -24,15 +29,87 @@ def study_model(study: Study, options: Mapping[str, Any]) -> Model:
     return model
 
 
+def with_supplied_scenarios(study: Study, model: Model) -> Study:
+    """The scenarios that the study's tables make come first, and then its own."""
+    supplied: dict[str, Any] = {}
+    for label, analysis in study.analyses.items():
+        with naming(label):
+            supplied |= analysis.scenarios(model)
+    if not supplied:
+        return study
+    own = study.scenarios or {}
+    if isinstance(own, list):
+        for name in own:
+            if name not in supplied and name not in model.scenarios:
+                raise unknown("scenario", name, [*supplied, *model.scenarios])
+        own = {name: {} for name in own}
+    merged = {name: supplied.get(name, {}) | own.get(name, {}) for name in supplied | own}
+    return study.model_copy(update={"scenarios": merged})
+
+
 def run_study(study: Study, model: Model) -> xr.Dataset:
-    """Simulate `model` with the study's settings."""
-    return simulate(model, **study.keywords())
+    """Simulate `model` with the study's settings, over its [sample] if it has one."""
+    return Job(study, model).result
+
+
+class Job:
+    """What analyses work on: a model, its settings, and its result, which is run on first use."""
+
+    def __init__(self, study: Study, model: Model) -> None:
+        self.study, self.model = study, model
+        sample = study.analyses.get("sample")
+        self.sample = sample if isinstance(sample, Sample) else None
+
+    @cached_property
+    def keywords(self) -> dict[str, Any]:
+        """The keywords of `simulate`, without the sample's draws."""
+        return self.study.keywords()
+
+    @cached_property
+    def draws(self) -> xr.Dataset | None:
+        return self.sample.draw(self.model, self.keywords.get("seed")) if self.sample else None
+
+    @cached_property
+    def result(self) -> xr.Dataset:
+        if self.sample and self.draws is not None:
+            return self.sample.propagate(self.model, self.draws, self.keywords)
+        return simulate(self.model, **self.keywords)
+
+    @cached_property
+    def blank(self) -> xr.Dataset:
+        """A result with the labels of the real one, but few runs and no work."""
+        return blank_result(self.model, self.keywords, self.draws)
+
+    def check(self, labels: Iterable[str]) -> None:
+        """Raise now what these analyses would refuse after a long run."""
+        with naming("sample"):
+            if self.draws is not None and self.sample:
+                self.sample.check_draws(self.model, self.draws, self.keywords)
+        for label in labels:
+            self.blank  # noqa: B018 (A fault in the settings belongs to no table.)
+            # A rehearsal is too small for its warnings, or for its runs that fail, to mean much.
+            with naming(label), warnings.catch_warnings(), suppress(SimulationError):
+                warnings.simplefilter("ignore")
+                self.study.analyses[label].rehearse(self)
+
+    def answer(self, label: str) -> xr.Dataset:
+        with naming(label):
+            return self.study.analyses[label].answer(self)
+
+
+@contextmanager
+def naming(label: str) -> Iterator[None]:
+    """Errors say which table they come from."""
+    try:
+        yield
+    except StochTBError as error:
+        raise type(error)(f"In [{label}]: {error}") from None
 
 
 def _refuse_stray_settings(names: Iterable[str], table: str, known: Container[str]) -> None:
     """In TOML, a line added at the end of a file falls into the file's last table."""
     for name in names:
-        if name in Study.model_fields and name not in known:
+        if name in Study.known_keys() and name not in known:
             raise InputError(
                 f"{name!r} is a setting of the whole study, but it stands in [{table}]. "
                 "Move it above the file's first [table]."

@@ -4,37 +4,16 @@ This checks keys and types. Whether a value suits the model is for `simulate` to
 study and a Python call are refused in the same words.
 """
 
+from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import Field
 
-from stochtb.errors import InputError, unknown
+from stochtb.errors import InputError
+from stochtb.study.analyses import ANALYSES
+from stochtb.study.analyses.base import Analysis
+from stochtb.study.section import Section
 from stochtb.study.values import Counts, Names, Number, Parameters, Scenarios, WholeNumber
-
-_MAX_FAULTS_SHOWN = 10
-
-
-class Section(BaseModel):
-    """A table of a study with fixed keys. A section within a section is a field of this type."""
-
-    model_config = ConfigDict(strict=True, frozen=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(str(unknown("key", key, cls.model_fields)))
-        return table
-
-    @classmethod
-    def check(cls, table: dict[str, Any], where: str) -> Self:
-        """Build the section, or raise an InputError that starts with `where` and names the key."""
-        try:
-            return cls.model_validate(table)
-        except ValidationError as error:
-            faults = [_explain(fault) for fault in error.errors()[:_MAX_FAULTS_SHOWN]]
-            raise InputError("\n".join(where + fault for fault in faults)) from None
 
 
 class Settings(Section):
@@ -66,13 +45,28 @@ class Study(Settings):
     """A whole study: the model, the keywords of `load_model`, and how to run it."""
 
     model: str
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default_factory=dict)
+    # By label: the table's name, numbered from 1 if it is one of an array, as in "averted_2".
+    analyses: dict[str, Analysis] = Field(default_factory=dict)
 
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [*(key for key in cls.model_fields if key != "analyses"), *ANALYSES]
 
-def _explain(fault: Any) -> str:
-    cause = fault.get("ctx", {}).get("error")
-    key = ".".join(map(str, (*fault["loc"], *getattr(cause, "keys", ()))))
-    if fault["type"] == "missing":
-        return f": The key {key!r} is missing. Add it, above any [table] that it is not part of."
-    message = str(cause) if cause else f"{fault['msg']}, not {fault['input']!r:.60}."
-    return f", at {key!r}: {message}" if key else f": {message}"
+    @classmethod
+    def check(cls, table: dict[str, Any], where: str, folder: Path = Path()) -> Self:
+        study = super().check({k: x for k, x in table.items() if k not in ANALYSES}, where, folder)
+        analyses = {}
+        for name in filter(ANALYSES.__contains__, table):
+            kind, given = ANALYSES[name], table[name]
+            tables = {name: given}
+            if isinstance(given, list) and not kind.shapes_the_run:
+                tables = {f"{name}_{number}": item for number, item in enumerate(given, 1)}
+            for label, keys in tables.items():
+                if not isinstance(keys, dict):
+                    raise InputError(f"{where}: {name!r} must be one table. Write it as [{name}].")
+                analyses[label] = kind.check(keys, f"{where}, in [{label}]", folder)
+        return study.model_copy(update={"analyses": analyses})
+
+    def with_analysis(self, label: str, analysis: Analysis) -> Self:
+        return self.model_copy(update={"analyses": self.analyses | {label: analysis}})

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from stochtb.errors import StochTBError, unknown
 from stochtb.model.schedule import Schedule
+from stochtb.tables.text import as_path
 
 _SCHEDULE_KEYS = ("times", "values", "between")
 
@@ -65,17 +67,17 @@ def _names(value: object) -> list[str]:
     return items
 
 
-def _under(key: str, convert: Callable[[Any], Any], value: object) -> Any:
+def under(key: str, convert: Callable[[Any], Any], value: object) -> Any:
     try:
         return convert(value)
     except BadValue as error:
         raise BadValue(str(error), key, *error.keys) from None
 
 
-def _table(value: object, convert: Callable[[Any], Any]) -> dict[str, Any]:
+def table_of(value: object, convert: Callable[[Any], Any]) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise BadValue(f"Expected a table of name = value, not {value!r:.60}.")
-    return {key: _under(key, convert, item) for key, item in value.items()}
+    return {key: under(key, convert, item) for key, item in value.items()}
 
 
 def _schedule(table: dict[str, Any]) -> Schedule:
@@ -84,7 +86,7 @@ def _schedule(table: dict[str, Any]) -> Schedule:
             raise BadValue(str(unknown("key", key, _SCHEDULE_KEYS, "in a schedule")))
     if "times" not in table or "values" not in table:
         raise BadValue("A schedule needs both: { times = [2010, 2013], values = [0.0, 0.8] }.")
-    times, values = (_under(key, _numbers, table[key]) for key in ("times", "values"))
+    times, values = (under(key, _numbers, table[key]) for key in ("times", "values"))
     if len(times) != len(values):
         raise BadValue(
             f"The schedule has {len(times)} times and {len(values)} values. "
@@ -107,24 +109,44 @@ def _parameter(value: object) -> Any:
         return number(value)
     if any(key in value for key in _SCHEDULE_KEYS):
         return _schedule(value)
-    return _table(value, _parameter)
+    return table_of(value, _parameter)
 
 
 def _parameters(value: object) -> dict[str, Any]:
-    return _table(value, _parameter)
+    return table_of(value, _parameter)
 
 
 def _count(value: object) -> Any:
-    return _table(value, _count) if isinstance(value, dict) else number(value)
+    return table_of(value, _count) if isinstance(value, dict) else number(value)
 
 
 def _scenarios(value: object) -> list[str] | dict[str, Any]:
-    return _table(value, _parameters) if isinstance(value, dict) else _names(value)
+    return table_of(value, _parameters) if isinstance(value, dict) else _names(value)
+
+
+def _one_or_more(convert: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(lambda x: [convert(item) for item in (x if isinstance(x, list) else [x])])
+
+
+def _levels(value: object) -> str | list[str]:
+    return value if isinstance(value, str) else _names(value)
+
+
+def _file(value: object, info: ValidationInfo) -> Path:
+    if isinstance(value, Path):
+        return value
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise BadValue(f"Expected the name of a file, not {value!r:.60}.")
+    return Path(info.context or "") / as_path(value)
 
 
 Number = Annotated[float, PlainValidator(number)]
 WholeNumber = Annotated[int, BeforeValidator(_whole_number)]
 Names = Annotated[list[str], PlainValidator(_names)]
 Parameters = Annotated[dict[str, Any], PlainValidator(_parameters)]
-Counts = Annotated[dict[str, Any], PlainValidator(lambda value: _table(value, _count))]
+Counts = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, _count))]
 Scenarios = Annotated[list[str] | dict[str, Any], PlainValidator(_scenarios)]
+Numbers = Annotated[list[float], _one_or_more(number)]
+WholeNumbers = Annotated[list[int], _one_or_more(_whole_number)]
+Select = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, _levels))]
+File = Annotated[Path, PlainValidator(_file)]

@@ -1,0 +1,66 @@
+"""The table that clusters a user's districts, and makes a scenario of each cluster."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from pydantic import PlainValidator
+
+import stochtb
+from stochtb.errors import InputError
+from stochtb.study.analyses.base import Analysis, Columns
+from stochtb.study.values import File, Number, WholeNumber
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from stochtb.model.model import Model
+    from stochtb.study.run import Job
+
+MODEL = "india_urban_rural"
+_FOR_SCENARIOS = ("regression", "national_urban_share")
+
+
+def _success(value: object) -> object:
+    names = value.values() if isinstance(value, dict) else [value]
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError('Expected a column\'s name, or { new = "...", retreatment = "..." }.')
+    return value
+
+
+class Districts(Analysis):
+    """Districts clustered by urban share, with a scenario for each cluster."""
+
+    table: File
+    sheet: str | None = None
+    urban_share: str | None = None
+    success: Annotated[Any, PlainValidator(_success)] = None
+    clusters: WholeNumber | None = None
+    regression: str | None = None
+    national_urban_share: Number | None = None
+
+    shapes_the_run: ClassVar[bool] = True
+    columns: ClassVar[Columns] = [
+        {"districts": "districts", "urban share": "urban_share", "success": "success"},
+        {"intercept": "intercept", "slope": "slope", "R squared": "r_squared", "p": "p_value"},
+    ]
+
+    @cached_property
+    def _clusters(self) -> xr.Dataset:
+        return stochtb.cluster_districts(**self.given(*_FOR_SCENARIOS))
+
+    def answer(self, job: Job) -> xr.Dataset:
+        return self._clusters
+
+    def scenarios(self, model: Model) -> dict[str, Any]:
+        if model.name != MODEL:
+            raise InputError(f"Its scenarios are for the model {MODEL}, not {model.name}.")
+        own = {key: value for key, value in self.given().items() if key in _FOR_SCENARIOS}
+        return stochtb.district_scenarios(self._clusters, **own)
+
+    def title(self, answer: xr.Dataset) -> str:
+        return (
+            f"{answer.sizes['row']:,} districts of {self.table.name} in {answer.sizes['cluster']} "
+            f"clusters, chosen by the {answer.attrs['clusters_chosen_by']}"
+        )
