@@ -10,6 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stochtb.ensemble.blas import single_threaded_blas
+
 # The derivative at each state, given the position of its draw. NaN where a rate is not valid.
 Slope = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -21,6 +23,7 @@ _MOST_FALL, _AIMED_FALL = 0.9, 0.6  # of any compartment, in one step
 # A small nudge would amplify rounding, which leaks people. A large one only slows convergence.
 _NUDGE = 1e-4
 _MOST_NUMBERS = 2**21  # in one batch of Jacobians
+_CACHED_NUMBERS = 2**17  # in the part of a batch that is worked on at once, to stay in cache
 
 
 def settle(slope: Slope, state: np.ndarray, draws: np.ndarray) -> np.ndarray:
@@ -35,7 +38,9 @@ def settle(slope: Slope, state: np.ndarray, draws: np.ndarray) -> np.ndarray:
             batch = max(1, _MOST_NUMBERS // (cells.size * state.shape[1]))
             for part in np.array_split(rows, -(-len(rows) // batch)):
                 within = _restricted(slope, cells, state.shape[1])
-                settled[np.ix_(part, cells)] = _iterate(within, state[part][:, cells], draws[part])
+                # Indexed so that rows stay contiguous: their sums then round alike in any batch.
+                place = np.ix_(part, cells)
+                settled[place] = _iterate(within, state[place], draws[part])
     return settled
 
 
@@ -43,9 +48,10 @@ def _restricted(slope: Slope, cells: np.ndarray, size: int) -> Slope:
     """Rounding in the solver could otherwise seed a strain that is absent, and it would spread."""
 
     def within(state: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        whole = np.zeros((len(state), size))
-        whole[:, cells] = state
-        return slope(whole, draws)[:, cells]
+        # By cell, which is the order that the engine takes, and quicker to index.
+        whole = np.zeros((size, len(state)))
+        whole[cells] = state.T
+        return slope(whole.T, draws).take(cells, axis=1)
 
     return within
 
@@ -54,9 +60,10 @@ def _iterate(slope: Slope, state: np.ndarray, draws: np.ndarray) -> np.ndarray:
     result = np.full_like(state, np.nan)
     rows, span = np.arange(len(state)), np.full(len(state), _FIRST_SPAN)
     floor = _NEGLIGIBLE * state.sum(axis=1, keepdims=True)
-    with np.errstate(all="ignore"):
+    jacobians = _Jacobians(slope, draws, state.shape[1])
+    with np.errstate(all="ignore"), single_threaded_blas():
         for _ in range(_MOST_ITERATIONS):
-            step = _implicit_step(slope, state, draws[rows], span)
+            step = jacobians.implicit_step(rows, state, span)
             fall = np.nan_to_num((-step / (state + floor[rows])).max(axis=1), nan=np.inf)
             taken = fall <= _MOST_FALL
             state = np.where(taken[:, None], np.maximum(state + step, 0), state)
@@ -73,21 +80,53 @@ def _iterate(slope: Slope, state: np.ndarray, draws: np.ndarray) -> np.ndarray:
     return result
 
 
-def _implicit_step(
-    slope: Slope, state: np.ndarray, draws: np.ndarray, span: np.ndarray
-) -> np.ndarray:
-    count, size = state.shape
-    nudge = _NUDGE * (state + 1e-4 * state.sum(axis=1, keepdims=True))
-    trials = np.repeat(state[:, None], size + 1, axis=1)
-    diagonal = np.arange(size)
-    trials[:, diagonal + 1, diagonal] += nudge
-    slopes = slope(trials.reshape(-1, size), np.repeat(draws, size + 1)).reshape(trials.shape)
-    matrix = ((slopes[:, :1] - slopes[:, 1:]) / nudge[:, :, None]).swapaxes(1, 2)
-    matrix[:, diagonal, diagonal] += 1 / span[:, None]
+class _Jacobians:
+    """Each draw's, kept until its state has moved by more than the nudge that measured it.
+
+    That adds no more error than the nudge did, and spares the work after a refused step and
+    through the many steps in which a strain dies out.
+    """
+
+    def __init__(self, slope: Slope, draws: np.ndarray, size: int) -> None:
+        self._slope, self._draws = slope, draws
+        self._negated = np.empty((len(draws), size, size))  # [row, nudged cell, slope]
+        self._measured_at = np.full((len(draws), size), np.nan)
+        self._part = max(1, _CACHED_NUMBERS // size**2)
+
+    def implicit_step(self, rows: np.ndarray, state: np.ndarray, span: np.ndarray) -> np.ndarray:
+        nudge = _NUDGE * (state + 1e-4 * state.sum(axis=1, keepdims=True))
+        near = (abs(state - self._measured_at[rows]) <= nudge).all(axis=1)
+        slopes, stale = np.empty_like(state), np.flatnonzero(~near)
+        if near.any():
+            slopes[near] = self._slope(state[near], self._draws[rows[near]])
+        for first in range(0, len(stale), self._part):
+            part = stale[first : first + self._part]
+            slopes[part] = self._measure(rows[part], state[part], nudge[part])
+        step, diagonal = np.empty_like(state), np.arange(state.shape[1])
+        for first in range(0, len(rows), self._part):
+            some = slice(first, first + self._part)
+            matrix = self._negated[rows[some]].swapaxes(1, 2)
+            matrix[:, diagonal, diagonal] += 1 / span[some, None]
+            step[some] = _solve(matrix, slopes[some])
+        return step
+
+    def _measure(self, rows: np.ndarray, state: np.ndarray, nudge: np.ndarray) -> np.ndarray:
+        """Also returns the slopes at the state itself."""
+        size = state.shape[1]
+        trials, diagonal = np.repeat(state[:, None], size + 1, axis=1), np.arange(size)
+        trials[:, diagonal + 1, diagonal] += nudge
+        draws = np.repeat(self._draws[rows], size + 1)
+        slopes = self._slope(trials.reshape(-1, size), draws).reshape(trials.shape)
+        self._negated[rows] = (slopes[:, :1] - slopes[:, 1:]) / nudge[:, :, None]
+        self._measured_at[rows] = state
+        return slopes[:, 0]
+
+
+def _solve(matrix: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     try:
-        return np.linalg.solve(matrix, slopes[:, 0, :, None])[..., 0]
+        return np.linalg.solve(matrix, slopes[:, :, None])[..., 0]
     except np.linalg.LinAlgError:  # One matrix is singular, so its step is too long.
-        step = np.full((count, size), np.nan)
+        step = np.full_like(slopes, np.nan)
         solvable = np.linalg.slogdet(matrix).sign != 0
-        step[solvable] = np.linalg.solve(matrix[solvable], slopes[solvable, 0, :, None])[..., 0]
+        step[solvable] = np.linalg.solve(matrix[solvable], slopes[solvable, :, None])[..., 0]
         return step
