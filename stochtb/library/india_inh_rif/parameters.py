@@ -24,7 +24,7 @@ class Row(NamedTuple):
 # fmt: off
 AUTHORS = {
     "transmission_rate": Row(6.77464442344, CONTACT_RATE, (6.1, 7.5),
-        "published: the authors' program, which fitted it to a falling incidence; range assumed",
+        "fitted by the authors to a falling incidence, and taken from their program; range assumed",
         "Infections caused by one case among susceptible people, from 2010"),
     "transmission_rate_history": Row(7.209156, CONTACT_RATE, (6.5, 7.9), FITTED,
         "Infections caused by one case among susceptible people, before 2010"),
@@ -40,7 +40,8 @@ AUTHORS = {
         "Death from causes other than TB"),
     "tb_mortality_rate": Row(0.15, RATE, (0.10, 0.22), PUBLISHED,
         "Death from untreated TB"),
-    "failing_mortality_fraction": Row(0.25, PROPORTION, (0.1875, 0.3125), NO_RANGE,
+    "failing_mortality_fraction": Row(0.25, PROPORTION, (0.1875, 0.3125),
+        f"{NO_RANGE}; fixed under beta_gamma",
         "Share of TB mortality that remains on a failing treatment"),
     "rapid_progression_fraction": Row(0.14, PROPORTION, (0.05, 0.14), PUBLISHED,
         "Share of infections that lead straight to disease"),
