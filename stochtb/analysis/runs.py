@@ -1,12 +1,13 @@
 """What the analyses that run a model share: their settings, outputs and start state."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from inspect import signature
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from stochtb.analysis.arguments import read_names
 from stochtb.ensemble.simulate import definition_of, simulate
 from stochtb.ensemble.values import read_parameters
 from stochtb.errors import InputError, unknown
@@ -37,18 +38,7 @@ def read_outputs(definition: Definition, outputs: Any, record: Any = None) -> li
             or [name for name in kinds if kinds[name] == "output"]
             or [name for name in kinds if kinds[name] == "compartment"]
         )
-    return names_among(outputs, list(definition.variables))
-
-
-def names_among(outputs: Any, known: list[str]) -> list[str]:
-    several = isinstance(outputs, Iterable) and not isinstance(outputs, str)
-    names = list(outputs) if several else [outputs]
-    if not names:
-        raise InputError("outputs is empty. Name at least one, or leave it out.")
-    for name in names:
-        if not isinstance(name, str) or name not in known:
-            raise unknown("output", name, known)
-    return list(dict.fromkeys(names))
+    return read_names(outputs, definition.variables, "output")
 
 
 def base_values(definition: Definition, parameters: Any) -> dict[str, Value]:

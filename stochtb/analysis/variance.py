@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.stats import qmc, sobol_indices
 
 from stochtb.analysis import runs
+from stochtb.analysis.arguments import check_result, numeric, read_names
 from stochtb.analysis.ranges import without_draw
 from stochtb.analysis.sampling import check_design_fits, read_seed, seed_attribute
 from stochtb.analysis.variation import read_variation
@@ -133,13 +134,12 @@ def variance_split(
     outputs: by default, every variable with draws and replicates.
     relative: give shares of the total instead, counting a part below 0 as 0.
     """
-    if not isinstance(result, xr.Dataset | xr.DataArray):
-        raise InputError(f"variance_split takes a result, not {type(result).__name__}.")
+    check_result(result, "variance_split", arrays=True)
     if isinstance(result, xr.DataArray):
         return _split(result, relative)
     nested = [str(name) for name in result if {"draw", "replicate"} <= set(result[name].dims)]
     known = list(map(str, result))
-    names = runs.names_among((nested or known) if outputs is None else outputs, known)
+    names = read_names((nested or known) if outputs is None else outputs, known, "output")
     parts = {name: _split(result[name], relative) for name in names}
     return xr.Dataset(parts, attrs=runs.describing(result))
 
@@ -152,7 +152,7 @@ def _split(values: xr.DataArray, relative: bool) -> xr.DataArray:
                 f"{dimension}s. Run the model with {advice}."
             )
     runs.check_unused(values.to_dataset(name=values.name or "values"), "source")
-    within, counts = _variance(values, "replicate"), values.count("replicate")
+    within, counts = _variance(numeric(values), "replicate"), values.count("replicate")
     means = values.mean("replicate").where(counts > 1)
     # A draw's mean still carries the chance of its own replicates.
     between = _variance(means, "draw") - (within / counts).mean("draw")
