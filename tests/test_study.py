@@ -130,10 +130,16 @@ def test_encodings_and_line_ends_give_the_same_study(read, mark, encoding, newli
     assert study.keywords() == {"dt": 1 / 48, "scenarios": {"dépistage": {"detects_rif": 1}}}
 
 
+def test_windows_1252_gives_the_same_study_and_a_warning(read):
+    with pytest.warns(UserWarning, match="read as Windows-1252. Line 3 .*dépistage"):
+        study = read(ACCENTED.encode("cp1252"))
+    assert study.keywords() == read(ACCENTED.encode()).keywords()
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (ACCENTED.encode("cp1252"), "Line 3 .* Save the file with the encoding UTF-8"),
+        (ACCENTED.encode() + b"# \xe9", "not valid UTF-8.* Save the file with the encoding UTF-8"),
         (codecs.BOM_UTF8 + ACCENTED.encode("mac-roman"), "Line 3 .* not valid UTF-8"),
         (ACCENTED.encode("utf-16")[:-1], "not valid UTF-16"),
         (b"\x89HDF\r\n\x1a\n\0\0\0\0", "not a text file"),
@@ -141,7 +147,7 @@ def test_encodings_and_line_ends_give_the_same_study(read, mark, encoding, newli
         ("x = " + "{a=" * 25 + "1" + "}" * 25, "nested more than 20"),
         ("a." * 100_000 + "a = 1", "nested more than 20"),
     ],
-    ids=["Windows", "Mac", "cut", "binary", "arrays", "tables", "dotted key"],
+    ids=["mixed", "Mac", "cut", "binary", "arrays", "tables", "dotted key"],
 )
 def test_a_file_that_cannot_be_read_safely_is_refused(read, content, message):
     with pytest.raises(stochtb.FileError, match=message):

@@ -1,46 +1,306 @@
-"""The one reader of users' tables."""
+"""The one reader of users' tables: CSV, TSV, xlsx and DataFrames."""
 
-import io
+import datetime
+import math
 import os
+import re
+from collections import defaultdict
 from collections.abc import Sequence
+from decimal import Decimal
+from difflib import get_close_matches
+from functools import cached_property
+from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from stochtb.errors import InputError, unknown
-from stochtb.tables.text import read_text
+from stochtb.errors import FileError, InputError
+from stochtb.tables.delimited import read_delimited
+from stochtb.tables.grid import (
+    MAX_MEGABYTES,
+    Cell,
+    Grid,
+    Percent,
+    Unusable,
+    check_size,
+    is_blank,
+    key,
+    trim,
+)
+from stochtb.tables.notation import MISSING, marks_shown, readings
+from stochtb.tables.text import decode, read_bytes
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_PERCENT_HEADER = re.compile(r"%|(?<![a-z])(per_?cent(age)?|pct)(?![a-z])")
+_TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?\b.*|.* total:?", re.IGNORECASE)
+
 
 class Table:
-    """The rows under a header."""
+    """The rows under a header. A column is parsed, and so can be at fault, only when asked for.
 
-    def __init__(self, name: str, frame: pd.DataFrame, first_row: int) -> None:
-        self.name, self._frame = name, frame
-        self.rows = np.arange(len(frame)) + first_row
+    `name` stands for the table in messages. `rows` holds each row's number in the file, and
+    `columns` the headers, those that the caller asked for in the caller's spelling.
+    """
+
+    def __init__(self, grid: Grid, names: Sequence[str]) -> None:
+        self._grid, self._names = grid, set(names)
+        self._headers = [_as_text(cell) for cell in grid.header]
+        self._places: dict[str, list[int]] = defaultdict(list)
+        for place, header in enumerate(self._headers):
+            if header:
+                self._places[key(header)].append(place)
+        spelling = {self._place(name): name for name in names if name in self}
+        self.name = grid.name
+        self.rows = np.array([number for number, _ in grid.rows], dtype=np.int64)
+        self.columns = [spelling.get(i, header) for i, header in enumerate(self._headers) if header]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return bool(self._candidates(column))
+
+    def where(self, index: int, column: str) -> str:
+        """The place of a cell, to start a message with. `index` counts the table's rows from 0."""
+        header = self._headers[self._place(column)]
+        return f"Row {self.rows[index]}, column {header!r:.80} of {self.name}"
+
+    def text(self, column: str) -> list[str]:
+        """A column's cells without surrounding spaces. An empty one is "", and NA stays "NA"."""
+        cells = self._cells(self._place(column))
+        for index, cell in enumerate(cells):
+            if isinstance(cell, Unusable):
+                raise InputError(f"{self.where(index, column)} {cell.problem}.")
+        return list(map(_as_text, cells))
+
+    def numbers(self, column: str) -> np.ndarray:
+        """A column of finite numbers, with NaN for a missing one. 87% is 0.87."""
+        cells = self._cells(self._place(column))
+        values = np.empty(len(cells))
+        mark = None
+        for index, cell in enumerate(cells):
+            found = _readings(cell)
+            if not found:
+                raise InputError(f"{self.where(index, column)} {_problem(cell)}.")
+            value = found.get(".", found.get(",", math.nan))
+            if len(found) == 2 and found["."] != found[","]:
+                mark = mark or self._mark(cells)
+                if mark is None:
+                    low, high = sorted(found.values(), key=abs)
+                    raise InputError(
+                        f"{self.where(index, column)} is ambiguous: {cell!r} may be {high:.15g} or "
+                        f"{low:.15g}, and the other numbers do not settle which. Remove the "
+                        "thousands separator, or add a zero after the last decimal."
+                    )
+                value = found[mark]
+            if math.isinf(value):
+                raise InputError(f"{self.where(index, column)} is infinite or too large a number.")
+            values[index] = value
+        return values
 
     def proportions(self, column: str) -> np.ndarray:
-        """A column of numbers from 0 to 1, with NaN for an empty cell."""
-        values = self._frame[column].to_numpy(float)
-        if ((values < 0) | (values > 1)).any():
-            raise InputError(f"Column '{column}' of {self.name} must be from 0 to 1.")
+        """A column of numbers from 0 to 1. Under a header such as "Success (%)", 87 is 0.87."""
+        place, values = self._place(column), self.numbers(column)
+        cells = self._cells(place)
+        if _PERCENT_HEADER.search(key(self._headers[place])):
+            bare = np.array([not _is_percentage(cell) for cell in cells], dtype=bool) & (values > 0)
+            if bare.any() and values[bare].max() <= 1:
+                index = int(bare.argmax())
+                raise InputError(
+                    f"{self.where(index, column)} is ambiguous: the header says percent, but no "
+                    f"value is above 1, so {values[index]:g} may be a proportion. Rename the "
+                    "column, or give the values percent signs."
+                )
+            values[bare] /= 100
+        for index in np.flatnonzero((values < 0) | (values > 1))[:1].tolist():
+            raise InputError(
+                f"{self.where(index, column)} is {_as_text(cells[index])!r:.60}, which is not a "
+                "proportion from 0 to 1. Percentages need a % sign, in the cells or in the header."
+            )
         return values
+
+    def totals(self) -> np.ndarray:
+        """Whether each row is labelled as a total, in one of its first three cells."""
+        labels = (
+            [cell for cell in cells[:3] if isinstance(cell, str)] for _, cells in self._grid.rows
+        )
+        return np.array([any(map(_TOTAL.fullmatch, row)) for row in labels], dtype=bool)
+
+    def _candidates(self, column: str) -> list[int]:
+        # A caller may have two names, such as n and N, that differ only in case.
+        return [
+            place
+            for place in self._places.get(key(column), [])
+            if self._headers[place] == column
+            or not (column in self._names and self._headers[place] in self._names)
+        ]
+
+    def _place(self, column: str) -> int:
+        places = self._candidates(column)
+        if not places:
+            raise self._missing(column)
+        if len(places) > 1:
+            first, second = (f"{i + 1} ({self._headers[i]!r:.60})" for i in places[:2])
+            raise InputError(
+                f"Columns {first} and {second} of {self._grid.name} could both be {column!r}. "
+                "Rename or remove one."
+            )
+        return places[0]
+
+    def _missing(self, column: str) -> InputError:
+        headers = {key(header): repr(header[:60]) for header in self._headers if header}
+        nearest = get_close_matches(key(column)[:200], [k for k in headers if len(k) < 200])
+        if all(readings(header) for header in self._headers if header):
+            advice = "Put a row of column names above the values."
+        elif nearest:
+            advice = f"Did you mean {' or '.join(headers[name] for name in nearest)}?"
+        else:
+            listed = list(headers.values())
+            advice = f"Its header has {', '.join(listed[:30])}{', ...' if listed[30:] else '.'}"
+        return InputError(f"There is no column {column!r:.80} in {self._grid.name}. {advice}")
+
+    def _cells(self, place: int) -> list[Cell]:
+        return [cells[place] if place < len(cells) else "" for _, cells in self._grid.rows]
+
+    def _mark(self, cells: list[Cell]) -> str | None:
+        """The decimal mark of a column that holds a value such as 1,234, if the table shows it."""
+        marks = marks_shown(cells)
+        if not marks:
+            marks = self._marks_of_table
+            if self._grid.point_is_usual and not any("," in str(cell) for cell in cells):
+                # Another column's "1,2" must not turn an ordinary CSV file's 1.234 into 1234.
+                marks = {"."} if "." in marks else marks | {"."}
+        return next(iter(marks)) if len(marks) == 1 else None
+
+    @cached_property
+    def _marks_of_table(self) -> set[str]:
+        columns = defaultdict(list)
+        for _, cells in self._grid.rows:
+            for place, cell in enumerate(cells):
+                columns[place].append(cell)
+        return set().union(*map(marks_shown, columns.values()))
 
 
 def read_table(
-    source: Source, kind: str, *, required: Sequence[str], sheet: str | None = None
+    source: Source,
+    kind: str,
+    *,
+    required: Sequence[str] = (),
+    optional: Sequence[str] = (),
+    sheet: str | None = None,
 ) -> Table:
-    """Read a CSV file or a DataFrame."""
+    """Read a CSV, TSV or xlsx file, or a DataFrame. `kind` names it, as in "the district table".
+
+    The `required` and `optional` names find the header and, in a workbook, the sheet. Other columns
+    are kept too. The table has at least one row.
+    """
+    names = [*required, *optional]
+    for name in names:
+        if not isinstance(name, str) or not trim(name):
+            raise InputError(f"A column's name must be text, not {name!r:.60}.")
+    if sheet is not None and not isinstance(sheet, str):
+        raise InputError(f"sheet must be the name of a sheet, not {sheet!r:.60}.")
+    grid = _read_grid(source, kind, required, names, sheet)
+    if is_blank(grid.header) and not grid.rows:
+        raise InputError(
+            f"There is nothing in {grid.name}. A {kind} table needs a header and rows."
+        )
+    table = Table(grid, names)
+    for name in required:
+        table._place(name)
+    if not grid.rows:
+        raise InputError(f"There are no rows under the header of {grid.name}.")
+    return table
+
+
+def _read_grid(
+    source: Source, kind: str, required: Sequence[str], names: Sequence[str], sheet: str | None
+) -> Grid:
     if isinstance(source, pd.DataFrame):
-        name, frame, first_row = f"the {kind} table", source, 1
+        grid = _from_frame(source, f"the {kind} table")
+    elif isinstance(source, str | os.PathLike):
+        content, name = read_bytes(source, kind, max_megabytes=MAX_MEGABYTES), f"'{source}'"
+        if content.startswith(_ZIP):
+            from stochtb.tables.workbook import read_workbook
+
+            return read_workbook(content, name, required, names, sheet)
+        if content.startswith(_OLD_OFFICE):
+            raise FileError(
+                f"{name} is an old xls workbook, or has a password. Save it as xlsx or CSV, "
+                "without a password."
+            )
+        grid = read_delimited(decode(content, source, kind), name, names)
     else:
-        text = read_text(source, kind, max_megabytes=100)
-        title = int("," not in text.partition("\n")[0])
-        name, first_row = f"'{source}'", 2 + title
-        frame = pd.read_csv(io.StringIO(text), skiprows=title)
-    for column in required:
-        if column not in frame:
-            raise unknown("column", column, map(str, frame.columns), f"in {name}")
-    return Table(name, frame, first_row)
+        raise InputError(
+            f"The {kind} table must be a pandas DataFrame or the path of a CSV, TSV or xlsx file, "
+            f"not {type(source).__name__}."
+        )
+    if sheet is not None:
+        raise InputError(f"There are no sheets in {grid.name}. Leave out sheet={sheet!r:.60}.")
+    return grid
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> Grid:
+    check_size(name, rows=len(frame), columns=frame.shape[1], cells=frame.size)
+    # The index comes last, so that messages count the columns as the user does.
+    columns = list(frame.items()) + [
+        (label, frame.index.get_level_values(level))
+        for level, label in enumerate(frame.index.names)
+        if label is not None and label not in list(frame.columns)
+    ]
+    cells = [list(map(_frame_cell, values.tolist())) for _, values in columns]
+    rows = enumerate(map(list, zip(*cells, strict=True)), 1)
+    header: list[Cell] = [trim(str(label)) for label, _ in columns]
+    return Grid(name, header, [row for row in rows if not is_blank(row[1])], point_is_usual=True)
+
+
+def _frame_cell(value: object) -> Cell:
+    if isinstance(value, str):
+        return trim(value)
+    # pandas raises on a signalling NaN, and answers a list with an array.
+    absent = value.is_nan() if isinstance(value, Decimal) else pd.isna(value) is True
+    return "" if absent else value
+
+
+def _readings(cell: Cell) -> dict[str, float]:
+    if isinstance(cell, str):
+        return {".": math.nan} if cell.casefold() in MISSING else readings(cell)
+    if isinstance(cell, bool | np.timedelta64) or not isinstance(cell, Real | Decimal):
+        return {}
+    try:
+        return {".": float(cell)}
+    except OverflowError:
+        return {".": math.inf}
+
+
+def _is_percentage(cell: Cell) -> bool:
+    return isinstance(cell, Percent) or (isinstance(cell, str) and cell.endswith(("%", "％")))
+
+
+def _problem(cell: Cell) -> str:
+    if isinstance(cell, Unusable):
+        return cell.problem
+    if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+        return (
+            f"is a date or time ({_as_text(cell)}), not a number. Spreadsheets turn entries such "
+            "as 1.5 or 1/2 into dates: format the cell as a number and type it again"
+        )
+    return (
+        f"is {cell!r:.60}, which is not a number. Write one such as 1234.5 or 12%, or leave the "
+        "cell empty"
+    )
+
+
+def _as_text(cell: Cell) -> str:
+    if isinstance(cell, Unusable):
+        return ""
+    if isinstance(cell, float):
+        # A year is 2019.0 in a column with gaps.
+        return str(cell).removesuffix(".0")
+    if isinstance(cell, datetime.datetime):
+        return str(cell).removesuffix(" 00:00:00")
+    return str(cell)

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -46,8 +47,8 @@ def open_file(path: str | os.PathLike[str], kind: str) -> Iterator[BinaryIO]:
         ) from error
 
 
-def read_text(path: str | os.PathLike[str], kind: str, *, max_megabytes: int) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with every line ended by a plain newline."""
+def read_bytes(path: str | os.PathLike[str], kind: str, *, max_megabytes: int) -> bytes:
+    """The content of a file that is no larger than the limit."""
     limit = max_megabytes * 10**6
     with open_file(path, kind) as stream:
         content = stream.read(limit + 1)
@@ -56,6 +57,16 @@ def read_text(path: str | os.PathLike[str], kind: str, *, max_megabytes: int) ->
             f"'{path}' is larger than {max_megabytes} MB, the limit for a {kind} file. "
             "Check that it is the right file."
         )
+    return content
+
+
+def read_text(path: str | os.PathLike[str], kind: str, *, max_megabytes: int) -> str:
+    """The text of a file, as `decode` gives it."""
+    return decode(read_bytes(path, kind, max_megabytes=max_megabytes), path, kind)
+
+
+def decode(content: bytes, path: str | os.PathLike[str], kind: str) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252 as text, with every line ended by a plain newline."""
     encoding = _encoding(content)
     text = content.decode(encoding, errors="replace")
     if "\0" in text:
@@ -63,15 +74,36 @@ def read_text(path: str | os.PathLike[str], kind: str, *, max_megabytes: int) ->
     try:
         content.decode(encoding)
     except UnicodeDecodeError as error:
-        # The same byte is a different letter in each code page, so a guess could misread a name.
         number = _newlines(content[: error.start].decode(encoding)).count("\n")
-        line = _newlines(text).split("\n")[number].strip()
-        raise FileError(
-            f"Line {number + 1} of '{path}' is not valid {encoding.upper()}: {line[:80]!r}. "
-            "It may be in a Windows or Mac code page. Save the file with the encoding UTF-8."
-        ) from None
+        windows = _as_windows(content, text) if encoding == "utf-8" else None
+        text = windows or text
+        line = _newlines(text).split("\n", number + 1)[number].strip()
+        if windows is None:
+            raise FileError(
+                f"Line {number + 1} of '{path}' is not valid {encoding.upper()}: {line[:80]!r}. "
+                "It may be damaged, or in another encoding. Save the file with the encoding UTF-8."
+            ) from None
+        # The same byte is a different letter in each code page, so the guess is shown.
+        start = max(0, next((i for i, c in enumerate(line) if not c.isascii()), 0) - 40)
+        warnings.warn(
+            f"'{path}' is not UTF-8, so it was read as Windows-1252. Line {number + 1} then has "
+            f"{line[start : start + 80]!r}. If that is wrong, save the file as UTF-8.",
+            stacklevel=2,
+        )
     # Old Windows tools end a file with Ctrl-Z.
     return _newlines(text).lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _as_windows(content: bytes, as_utf8: str) -> str | None:
+    """The text in Windows-1252, unless it cannot be that or is more likely damaged UTF-8."""
+    invalid = as_utf8.count("\ufffd")
+    valid = len(as_utf8) - len(as_utf8.encode("ascii", errors="ignore")) - invalid
+    if content.startswith(codecs.BOM_UTF8) or valid >= invalid:
+        return None
+    try:
+        return content.decode("cp1252")
+    except UnicodeDecodeError:
+        return None
 
 
 def _encoding(content: bytes) -> str:
