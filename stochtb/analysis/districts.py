@@ -189,21 +189,25 @@ def _read(
     """The table's name, and the row numbers, urban shares and successes of its complete rows."""
     table = read_table(source, "district", required=columns, sheet=sheet)
     values = np.array([table.proportions(column) for column in columns])
-    complete = ~np.isnan(values).any(axis=0)
-    rows, values = table.rows[complete], values[:, complete]
+    missing = np.isnan(values).any(axis=0)
+    totals = table.totals() & ~missing
+    # A label on every row, as in the census's Total, Rural and Urban, marks no row as a sum.
+    totals &= not (totals | missing).all()
+    kept = ~(missing | totals)
+    rows, values = table.rows[kept], values[:, kept]
     if len(np.unique(values[0])) < 2:
         raise InputError(
             f"A line needs two districts with different urban shares, and {table.name} has "
             f"{len(np.unique(values[0]))} with a value in each of {', '.join(map(repr, columns))}."
         )
-    if not complete.all():
-        missing = table.rows[~complete]
-        listed = ", ".join(map(str, missing[:10])) + (", ..." if len(missing) > 10 else ".")
-        warnings.warn(
-            f"Left out {len(missing)} of the {len(complete)} rows of {table.name} for a missing "
-            f"value: row {listed}",
-            stacklevel=3,
-        )
+    for left_out, reason in [(missing, "for a missing value"), (totals, "as a total")]:
+        if numbers := table.rows[left_out].tolist():
+            listed = ", ".join(map(str, numbers[:10])) + (", ..." if numbers[10:] else ".")
+            warnings.warn(
+                f"Left out {len(numbers)} of the {len(table)} rows of {table.name} {reason}: "
+                f"row {listed}",
+                stacklevel=3,
+            )
     return table.name, rows, values[0], values[1:]
 
 
@@ -215,7 +219,7 @@ def _elbow(drops: np.ndarray, name: str) -> int:
         raise InputError(
             f"No number of clusters from 1 to {len(drops)} meets the elbow rule for {name}: one "
             f"more always lowers the sum of squares by over {ELBOW_DROP:.0%}. This is usual with "
-            f"fewer than 200 districts. Choose the number, as in clusters={min(5, len(drops) + 1)}."
+            f"a few dozen districts. Choose the number, as in clusters={min(5, len(drops) + 1)}."
         )
     return int(small[0]) + 1
 
