@@ -220,3 +220,10 @@ def test_the_manuals_studies_equal_the_same_calls_in_python(read):
     first = run_study(override(seeded, model, {"mode": "ode"}, []), model).isel(scenario=0, time=0)
     assert first["susceptible"] == 99_900
     assert first["active"].values.tolist() == [95, 0, 5]
+
+
+@pytest.mark.filterwarnings("ignore:Kept")
+def test_the_manuals_sample_is_a_valid_study(read):
+    page = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
+    study = read(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[2])
+    assert run_study(study, study_model(study, {})).attrs["draws_tried"] == 200

@@ -31,6 +31,8 @@ def print_answer(
     if "time" in answer.dims:
         answer = answer.isel(time=-1 if time is None else position_of(time, answer))
         title += f", at time {float(answer['time']):.10g}"
+    elif time is not None:
+        raise InputError("This analysis has no answer for each time. Leave out --time.")
     say(title, "bold")
     for variable in answer.values() if across else ():
         say(f"\n{heading(variable)}", "bold")

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from stochtb.errors import StochTBError, unknown
-from stochtb.model.schedule import Schedule
 from stochtb.tables.text import as_path
 
 _SCHEDULE_KEYS = ("times", "values", "between")
@@ -80,7 +79,9 @@ def table_of(value: object, convert: Callable[[Any], Any]) -> dict[str, Any]:
     return {key: under(key, convert, item) for key, item in value.items()}
 
 
-def _schedule(table: dict[str, Any]) -> Schedule:
+def _schedule(table: dict[str, Any]) -> Any:
+    from stochtb.model.schedule import Schedule  # loads numpy, which help does not need
+
     for key in table:
         if key not in _SCHEDULE_KEYS:
             raise BadValue(str(unknown("key", key, _SCHEDULE_KEYS, "in a schedule")))

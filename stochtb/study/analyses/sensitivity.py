@@ -60,7 +60,7 @@ class Prcc(OfResult):
         pairs = self._by_scenario(result)
         found = xr.concat([stochtb.prcc(*pair) for pair in pairs], "scenario", coords="all")
         names = [values["scenario"].item() for _, values in pairs]
-        return found.assign_coords(scenario=names).reset_coords()
+        return found.assign_coords(scenario=names).to_dataset()
 
     def rehearse(self, job: Job) -> None:
         self._by_scenario(job.blank)  # Two draws are too few to correlate.
