@@ -11,9 +11,12 @@ from stochtb.errors import FileError, InputError, ModelError, SimulationError, S
 from stochtb.version import __version__
 
 if TYPE_CHECKING:
+    from stochtb.analysis.calibration import calibrate
     from stochtb.analysis.chance import exceedance, extinction
     from stochtb.analysis.comparison import averted, compare
     from stochtb.analysis.districts import cluster_districts, district_scenarios
+    from stochtb.analysis.fit_files import load_fit
+    from stochtb.analysis.posterior import posterior
     from stochtb.analysis.propagation import propagate
     from stochtb.analysis.sampling import sample
     from stochtb.analysis.sensitivity import one_way, prcc, sobol, variance_split
@@ -27,11 +30,16 @@ if TYPE_CHECKING:
     from stochtb.model.functions import exp, log, maximum, minimum, where
     from stochtb.model.model import Model
     from stochtb.model.schedule import Schedule
+    from stochtb.tables.schedules import read_schedule
+    from stochtb.tables.who import who_targets
 
 _HOMES = {
+    "analysis.calibration": ["calibrate"],
     "analysis.chance": ["exceedance", "extinction"],
     "analysis.comparison": ["averted", "compare"],
     "analysis.districts": ["cluster_districts", "district_scenarios"],
+    "analysis.fit_files": ["load_fit"],
+    "analysis.posterior": ["posterior"],
     "analysis.propagation": ["propagate"],
     "analysis.sampling": ["sample"],
     "analysis.sensitivity": ["one_way", "prcc", "sobol", "variance_split"],
@@ -45,6 +53,8 @@ _HOMES = {
     "model.functions": ["exp", "log", "maximum", "minimum", "where"],
     "model.model": ["Model"],
     "model.schedule": ["Schedule"],
+    "tables.schedules": ["read_schedule"],
+    "tables.who": ["who_targets"],
 }
 
 __all__ = [
@@ -57,6 +67,7 @@ __all__ = [
     "StochTBError",
     "__version__",
     "averted",
+    "calibrate",
     "cluster_districts",
     "compare",
     "district_scenarios",
@@ -65,13 +76,16 @@ __all__ = [
     "extinction",
     "list_models",
     "load",
+    "load_fit",
     "load_model",
     "log",
     "maximum",
     "minimum",
     "one_way",
+    "posterior",
     "prcc",
     "propagate",
+    "read_schedule",
     "rerun",
     "sample",
     "save",
@@ -82,6 +96,7 @@ __all__ = [
     "variance_split",
     "visibility",
     "where",
+    "who_targets",
 ]
 
 
