@@ -1,6 +1,7 @@
 """Run a model for many draws, and account for those that are rejected or cannot run."""
 
 import json
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,6 +15,7 @@ from stochtb.analysis.sampling import read_draws
 from stochtb.ensemble.provenance import attributes
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.simulate import definition_of, execute, settings_for
+from stochtb.ensemble.values import draws_in_file
 from stochtb.errors import InputError, SimulationError, unknown
 from stochtb.model import checks
 from stochtb.model.definition import Definition
@@ -42,6 +44,8 @@ def propagate(
     draws_failed count the draws, and dropped_draws is JSON with the reason for each one missing.
     """
     definition, keywords = definition_of(model), read_keywords(settings)
+    if isinstance(draws, str | os.PathLike):
+        draws = draws_in_file(definition, draws)
     limits, table = _read_keep(definition, keep), read_draws(draws)
     base = base_values(definition, keywords.get("parameters"))
     drawn = resolve(definition.parameters, {str(name): table[name] for name in table})

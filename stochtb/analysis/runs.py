@@ -42,7 +42,10 @@ def read_outputs(definition: Definition, outputs: Any, record: Any = None) -> li
 
 
 def base_values(definition: Definition, parameters: Any) -> dict[str, Value]:
+    """One value for each parameter. A table or a file serves if it has a single row."""
     values, draws = read_parameters(definition, parameters)
+    if draws is not None and len(draws) == 1 and not isinstance(parameters, Mapping):
+        return {name: np.asarray(value).item() for name, value in values.items()}
     if draws is not None:
         name = next(name for name, value in values.items() if isinstance(value, np.ndarray))
         raise InputError(
@@ -68,7 +71,8 @@ def with_history(model: Model, history: object, keywords: Mapping[str, Any]) -> 
         stop=start,
         record=dict.fromkeys(cell.compartment for cell in definition.cells),
         progress=False,
-        **{name: keywords[name] for name in ("parameters", "dt", "save_every") if name in keywords},
+        parameters=base_values(definition, keywords.get("parameters")),
+        **{name: keywords[name] for name in ("dt", "save_every") if name in keywords},
     )
     return {**keywords, "initial": state.isel(time=0)}
 

@@ -45,7 +45,7 @@ def open_study(study: Study, flags: dict[str, Any], *, supply_scenarios: bool = 
 def check_outputs(outputs: Iterable[str], target: str, study: Study, kind: str = "study") -> None:
     """Each must be writable, and be neither the target nor a file that the study reads."""
     inputs: dict[Path, str] = {} if target in list_models() else {as_path(target): kind}
-    inputs |= {file: "table" for table in study.analyses.values() for file in table.files()}
+    inputs |= dict.fromkeys(study.files(), "table")
     for output in outputs:
         check_writable(output)
         for source, what in inputs.items():

@@ -41,7 +41,7 @@ def simulate(
     mode: "stochastic" (whole people), "deterministic" (each draw replaced by its mean) or "ode".
     step_rule: the chance of leaving is rate × dt if "linear", 1 − exp(−rate × dt) if "exponential".
     scenarios: names of the model's scenarios, or {name: {parameter: value}}. By default, all.
-    parameters: {name: value}. Equal-length arrays, or a table, make a `draw` dimension.
+    parameters: {name: value}. Equal-length arrays, a table or its file make a `draw` dimension.
     replicates: stochastic runs of each scenario and draw. By default 100, or those of `initial`.
     seed: any non-negative integer. Without one, a seed is drawn and recorded.
     population: the total that the start state is scaled to. Fixed numbers of births scale too.

@@ -1,5 +1,6 @@
 """The parameters and scenarios that a run was asked for."""
 
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from stochtb.errors import InputError, unknown
 from stochtb.model.definition import Definition
 from stochtb.model.parameters import Value, check_shares, resolve, single_values
 from stochtb.model.schedule import Schedule
+from stochtb.tables.draws import read_draw_table
 
 Scenarios = dict[str, dict[str, float | Schedule]]
 MOST_LABEL = 2**32 - 1  # Draws and replicates are each one word of a random number's address.
@@ -21,6 +23,8 @@ def read_parameters(
     """The values that differ from the model's, and the labels of the draws if there are any."""
     if given is None:
         return {}, None
+    if isinstance(given, str | os.PathLike):
+        given = draws_in_file(definition, given)
     if hasattr(given, "columns"):  # a table, with one row for each draw
         names = list(given.columns)
         if len(set(names)) < len(names):
@@ -37,6 +41,13 @@ def read_parameters(
         if isinstance(value, xr.DataArray) and value.dims == ("draw",) and "draw" in value.coords:
             return values, labels_of(value["draw"], "parameters")
     return values, np.arange(max(sizes.values()))
+
+
+def draws_in_file(definition: Definition, path: str | os.PathLike[str]) -> dict[str, xr.DataArray]:
+    """Each parameter's values over a labelled `draw`, from a CSV, TSV or xlsx file."""
+    columns, labels = read_draw_table(path, definition.parameters, MOST_LABEL)
+    values = resolve(definition.parameters, columns, f"in '{path}'")
+    return {name: xr.DataArray(x, {"draw": labels}, "draw") for name, x in values.items()}
 
 
 def labels_of(coordinate: xr.DataArray, owner: str) -> np.ndarray:

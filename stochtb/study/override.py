@@ -19,8 +19,9 @@ def override(study: Study, model: Model, flags: dict[str, Any], sets: Sequence[s
     # A level of a parameter has several spellings. Resolved, a later one replaces just that level.
     parameters = resolve(model.parameters, study.parameters or {}, "in [parameters]")
     for text in sets:
-        given = Settings.check({"parameters": _assignment(text, "--set")}, _WHERE).parameters
-        parameters |= resolve(model.parameters, given or {}, "in --set")
+        given = Settings.check({"parameters": _assignment(text, "--set")}, _WHERE)
+        parameters |= resolve(model.parameters, given.parameters or {}, "in --set")
+        study = study.with_files(given.files())
     changes["parameters"] = parameters
     if "scenarios" in changes and isinstance(study.scenarios, dict):
         # As an empty table, a misspelt name would run as a new scenario that changes nothing.

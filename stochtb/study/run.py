@@ -9,9 +9,11 @@ from typing import Any
 import xarray as xr
 
 from stochtb.ensemble.simulate import simulate
+from stochtb.ensemble.values import draws_in_file
 from stochtb.errors import InputError, SimulationError, StochTBError, unknown
 from stochtb.library import load_model
 from stochtb.model.model import Model
+from stochtb.model.parameters import resolve
 from stochtb.study.analyses.sample import Sample
 from stochtb.study.blank import blank_result
 from stochtb.study.schema import Study
@@ -63,7 +65,12 @@ class Job:
     @cached_property
     def keywords(self) -> dict[str, Any]:
         """The keywords of `simulate`, without the sample's draws."""
-        return self.study.keywords()
+        keywords = self.study.keywords()
+        if self.study.draws:
+            own = resolve(self.model.parameters, keywords.get("parameters", {}), "in [parameters]")
+            drawn = draws_in_file(self.model._definition(), self.study.draws)
+            keywords["parameters"] = drawn | own
+        return keywords
 
     @cached_property
     def draws(self) -> xr.Dataset | None:

@@ -13,7 +13,7 @@ from stochtb.errors import InputError
 from stochtb.study.analyses import ANALYSES
 from stochtb.study.analyses.base import Analysis
 from stochtb.study.section import Section
-from stochtb.study.values import Counts, Names, Number, Parameters, Scenarios, WholeNumber
+from stochtb.study.values import Counts, File, Names, Number, Parameters, Scenarios, WholeNumber
 
 
 class Settings(Section):
@@ -46,6 +46,7 @@ class Study(Settings):
 
     model: str
     options: dict[str, Any] = Field(default_factory=dict)
+    draws: File | None = None
     # By label: the table's name, numbered from 1 if it is one of an array, as in "averted_2".
     analyses: dict[str, Analysis] = Field(default_factory=dict)
 
@@ -67,6 +68,16 @@ class Study(Settings):
                     raise InputError(f"{where}: {name!r} must be one table. Write it as [{name}].")
                 analyses[label] = kind.check(keys, f"{where}, in [{label}]", folder)
         return study.model_copy(update={"analyses": analyses})
+
+    def files(self) -> list[Path]:
+        """All that the study and its tables read."""
+        return [*self._files, *(file for x in self.analyses.values() for file in x.files())]
+
+    def with_files(self, files: list[Path]) -> Self:
+        """The study, known to read these too."""
+        study = self.model_copy()
+        study._files = [*self._files, *files]
+        return study
 
     def with_analysis(self, label: str, analysis: Analysis) -> Self:
         return self.model_copy(update={"analyses": self.analyses | {label: analysis}})

@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
 
 from stochtb.errors import InputError, unknown
+from stochtb.study.values import Files
 
 _MAX_FAULTS_SHOWN = 10
 
@@ -14,6 +15,7 @@ class Section(BaseModel):
     """A table of a study with fixed keys. A section within a section is a field of this type."""
 
     model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+    _files: list[Path] = PrivateAttr(default_factory=list)
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -33,11 +35,18 @@ class Section(BaseModel):
 
         Paths in the table are relative to `folder`.
         """
+        files = Files(folder)
         try:
-            return cls.model_validate(table, context=folder)
+            section = cls.model_validate(table, context=files)
         except ValidationError as error:
             faults = [cls._explain(fault) for fault in error.errors()[:_MAX_FAULTS_SHOWN]]
             raise InputError("\n".join(where + fault for fault in faults)) from None
+        section._files = files.named
+        return section
+
+    def files(self) -> list[Path]:
+        """Those that it reads."""
+        return self._files
 
     def given(self, *but: str) -> dict[str, Any]:
         """The keys that were written, so that a function's own defaults serve for the rest."""

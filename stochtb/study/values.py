@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +13,25 @@ from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 from stochtb.errors import StochTBError, unknown
 from stochtb.tables.text import as_path
 
-_SCHEDULE_KEYS = ("times", "values", "between")
+_SCHEDULE_KEYS = ("times", "values", "between", "file", "column", "sheet")
+
+
+@dataclass
+class Files:
+    """The folder that a study's paths are relative to, and the files that it has named so far."""
+
+    folder: Path
+    named: list[Path] = field(default_factory=list)
+
+    def add(self, value: object) -> Path:
+        if isinstance(value, Path):
+            self.named.append(value)
+        elif isinstance(value, str) and value and "\0" not in value:
+            # A study written on Windows should run anywhere.
+            self.named.append(self.folder / as_path(value.replace("\\", "/")))
+        else:
+            raise BadValue(f"Expected the name of a file, not {value!r:.60}.")
+        return self.named[-1]
 
 
 class BadValue(ValueError):
@@ -79,12 +99,14 @@ def table_of(value: object, convert: Callable[[Any], Any]) -> dict[str, Any]:
     return {key: under(key, convert, item) for key, item in value.items()}
 
 
-def _schedule(table: dict[str, Any]) -> Any:
+def _schedule(table: dict[str, Any], files: Files) -> Any:
     from stochtb.model.schedule import Schedule  # loads numpy, which help does not need
 
     for key in table:
         if key not in _SCHEDULE_KEYS:
             raise BadValue(str(unknown("key", key, _SCHEDULE_KEYS, "in a schedule")))
+    if table.keys() & {"file", "column", "sheet"}:
+        return _schedule_in_file(dict(table), files)
     if "times" not in table or "values" not in table:
         raise BadValue("A schedule needs both: { times = [2010, 2013], values = [0.0, 0.8] }.")
     times, values = (under(key, _numbers, table[key]) for key in ("times", "values"))
@@ -102,27 +124,44 @@ def _schedule(table: dict[str, Any]) -> Any:
         raise BadValue(str(error)) from None
 
 
-def _parameter(value: object) -> Any:
+def _schedule_in_file(table: dict[str, Any], files: Files) -> Any:
+    from stochtb.tables.schedules import read_schedule
+
+    if "file" not in table or "times" in table or "values" in table:
+        raise BadValue(
+            'A schedule takes either { file = "coverage.csv", column = "new" }, or times and '
+            "values."
+        )
+    path = under("file", files.add, table.pop("file"))
+    try:
+        return read_schedule(path, **table)
+    except StochTBError as error:
+        raise BadValue(str(error)) from None
+
+
+def _parameter(value: object, files: Files) -> Any:
     """A number, an array of draws, a schedule, or a table of those by stratum level."""
     if isinstance(value, list):
         return _numbers(value)
     if not isinstance(value, dict):
         return number(value)
     if any(key in value for key in _SCHEDULE_KEYS):
-        return _schedule(value)
-    return table_of(value, _parameter)
+        return _schedule(value, files)
+    return _parameters(value, files)
 
 
-def _parameters(value: object) -> dict[str, Any]:
-    return table_of(value, _parameter)
+def _parameters(value: object, files: Files) -> dict[str, Any]:
+    return table_of(value, partial(_parameter, files=files))
 
 
 def _count(value: object) -> Any:
     return table_of(value, _count) if isinstance(value, dict) else number(value)
 
 
-def _scenarios(value: object) -> list[str] | dict[str, Any]:
-    return table_of(value, _parameters) if isinstance(value, dict) else _names(value)
+def _scenarios(value: object, files: Files) -> list[str] | dict[str, Any]:
+    if not isinstance(value, dict):
+        return _names(value)
+    return table_of(value, partial(_parameters, files=files))
 
 
 def _one_or_more(convert: Callable[[Any], Any]) -> PlainValidator:
@@ -133,21 +172,22 @@ def _levels(value: object) -> str | list[str]:
     return value if isinstance(value, str) else _names(value)
 
 
-def _file(value: object, info: ValidationInfo) -> Path:
-    if isinstance(value, Path):
-        return value
-    if not isinstance(value, str) or not value or "\0" in value:
-        raise BadValue(f"Expected the name of a file, not {value!r:.60}.")
-    return Path(info.context or "") / as_path(value)
+def with_files(convert: Callable[[Any, Files], Any]) -> PlainValidator:
+    """The validator of a value that may name files."""
+
+    def validate(value: object, info: ValidationInfo) -> Any:
+        return convert(value, info.context or Files(Path()))
+
+    return PlainValidator(validate)
 
 
 Number = Annotated[float, PlainValidator(number)]
 WholeNumber = Annotated[int, BeforeValidator(_whole_number)]
 Names = Annotated[list[str], PlainValidator(_names)]
-Parameters = Annotated[dict[str, Any], PlainValidator(_parameters)]
+Parameters = Annotated[dict[str, Any], with_files(_parameters)]
 Counts = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, _count))]
-Scenarios = Annotated[list[str] | dict[str, Any], PlainValidator(_scenarios)]
+Scenarios = Annotated[list[str] | dict[str, Any], with_files(_scenarios)]
 Numbers = Annotated[list[float], _one_or_more(number)]
 WholeNumbers = Annotated[list[int], _one_or_more(_whole_number)]
 Select = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, _levels))]
-File = Annotated[Path, PlainValidator(_file)]
+File = Annotated[Path, with_files(lambda value, files: files.add(value))]

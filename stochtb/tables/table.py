@@ -106,7 +106,7 @@ class Table:
         """A column of numbers from 0 to 1. Under a header such as "Success (%)", 87 is 0.87."""
         place, values = self._place(column), self.numbers(column)
         cells = self._cells(place)
-        if _PERCENT_HEADER.search(key(self._headers[place])):
+        if names_percent(self._headers[place]):
             bare = np.array([not _is_percentage(cell) for cell in cells], dtype=bool) & (values > 0)
             if bare.any() and values[bare].max() <= 1:
                 index = int(bare.argmax())
@@ -121,6 +121,13 @@ class Table:
                 f"{self.where(index, column)} is {_as_text(cells[index])!r:.60}, which is not a "
                 "proportion from 0 to 1. Percentages need a % sign, in the cells or in the header."
             )
+        return values
+
+    def percentages(self, column: str) -> np.ndarray:
+        """A column that is known to be in percent: 87 and 87% are both 87."""
+        signed = [_is_percentage(cell) for cell in self._cells(self._place(column))]
+        values = self.numbers(column)
+        values[signed] = [float(f"{100 * value:.15g}") for value in values[signed].tolist()]
         return values
 
     def totals(self) -> np.ndarray:
@@ -183,6 +190,11 @@ class Table:
             for place, cell in enumerate(cells):
                 columns[place].append(cell)
         return set().union(*map(marks_shown, columns.values()))
+
+
+def names_percent(header: str) -> bool:
+    """Whether a header, such as "Success (%)", says that its numbers are percentages."""
+    return bool(_PERCENT_HEADER.search(key(header)))
 
 
 def read_table(

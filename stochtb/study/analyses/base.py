@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from stochtb.study.section import Section
@@ -45,10 +44,6 @@ class Analysis(Section):
     def scenarios(self, model: Model) -> dict[str, Any]:
         """Those that this table adds to the study."""
         return {}
-
-    def files(self) -> list[Path]:
-        """Those that it reads."""
-        return [value for value in self.given().values() if isinstance(value, Path)]
 
     @classmethod
     def purpose(cls) -> str:

@@ -1,0 +1,79 @@
+"""A schedule from a table of times and values."""
+
+import warnings
+
+import numpy as np
+
+from stochtb.errors import InputError
+from stochtb.model.schedule import Schedule
+from stochtb.tables.table import Source, Table, names_percent, read_table
+
+_TIMES = ("time", "year")
+_VALUE = "value"
+
+
+def read_schedule(
+    path: Source, column: str | None = None, *, between: str = "linear", sheet: str | None = None
+) -> Schedule:
+    """A schedule from a CSV, TSV or xlsx file, or a DataFrame, with a column `time` or `year`.
+
+    column: the one that holds the values. By default `value`, or else the only other column.
+    between: "linear" or "step", as in `Schedule`.
+    sheet: needed only if several sheets of a workbook have these columns.
+
+    Rows can be in any order. One with an empty value is left out, with a warning.
+    """
+    named = [] if column is None else [column]
+    optional = [*_TIMES, *([] if named else [_VALUE])]
+    table = read_table(path, "schedule", required=named, optional=optional, sheet=sheet)
+    time = _time_column(table)
+    column = _value_column(table, time) if column is None else column
+    times = table.numbers(time)
+    values = table.proportions(column) if names_percent(column) else table.numbers(column)
+    rows: dict[float, int] = {}
+    for index in np.flatnonzero(~np.isnan(values)).tolist():
+        if np.isnan(times[index]):
+            raise InputError(f"{table.where(index, time)} is empty. Give each value a time.")
+        if (first := rows.setdefault(times[index], index)) != index:
+            raise InputError(
+                f"{table.where(index, time)} is {times[index]:.10g}, as in row "
+                f"{table.rows[first]}. Give each time once."
+            )
+    if not rows:
+        raise InputError(f"The column {column!r} of {table.name} has no values.")
+    if (empty := np.flatnonzero(np.isnan(values) & ~np.isnan(times))).size:
+        more = f", as are {empty.size - 1:,} more like it" if empty.size > 1 else ""
+        warnings.warn(
+            f"{table.where(empty[0], column)} is empty, so it is left out of the schedule{more}.",
+            stacklevel=2,
+        )
+    return Schedule({time: values[index] for time, index in rows.items()}, between)
+
+
+def _time_column(table: Table) -> str:
+    found = [name for name in _TIMES if name in table]
+    if not found:
+        raise InputError(
+            f"There is no column 'time' or 'year' in {table.name}, whose header has "
+            f"{_listed(table.columns)}. Give the column of times one of those names."
+        )
+    if len(found) > 1:
+        raise InputError(f"There are both 'time' and 'year' in {table.name}. Rename one.")
+    return found[0]
+
+
+def _value_column(table: Table, time: str) -> str:
+    others = [name for name in table.columns if name != time]
+    if _VALUE in table:
+        return _VALUE
+    if not others:
+        raise InputError(f"There is only a column of times in {table.name}. Add one of values.")
+    if len(others) > 1:
+        raise InputError(
+            f"The values in {table.name} could be any of {_listed(others)}. Name one with `column`."
+        )
+    return others[0]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(repr(name[:60]) for name in names[:30]) + ", ..." * (len(names) > 30)
