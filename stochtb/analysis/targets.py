@@ -1,0 +1,208 @@
+"""What a model is fitted to: a table of targets, read, checked and given weights."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochtb.ensemble.simulate import definition_of
+from stochtb.errors import InputError, unknown
+from stochtb.model.definition import Definition
+from stochtb.model.model import Model
+from stochtb.tables.grid import key
+from stochtb.tables.table import Table, read_table
+
+_REQUIRED, _OPTIONAL = ["output", "time", "value"], ["low", "high", "scenario", "since"]
+_Z = 1.96  # low and high are a 95% interval
+_USUAL_SD = 0.05  # relative, of a target without one
+_CLOSE = 0.01  # relative: how near such a target must be to count as met
+_LEAST_RATIO = 1e-6  # Below this the logarithm goes on as a line, so that 0 is a finite miss.
+_SELECTION = re.compile(r"([^\[\]]*)\[([^\[\]]*)\]")
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """`frame` has every column, with NaN or "" where a target leaves one empty."""
+
+    frame: pd.DataFrame
+    skipped: list[str]
+    places: list[str]  # of each target in its table, to start a message with
+    nodes: list[tuple[int, ...]]  # that each target is the sum of
+    logarithmic: np.ndarray
+    sd: np.ndarray  # of the value, or of its logarithm
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def residuals(self, predicted: np.ndarray) -> np.ndarray:
+        """How far [..., target] values are above the targets, in standard deviations."""
+        value = self.frame["value"].to_numpy()
+        ratio = predicted / np.where(self.logarithmic, value, 1.0)
+        logarithm = np.log(np.maximum(ratio, _LEAST_RATIO)) + np.minimum(ratio - _LEAST_RATIO, 0)
+        return np.where(self.logarithmic, logarithm, predicted - value) / self.sd
+
+    def met(self, predicted: np.ndarray) -> np.ndarray:
+        low, high = self.frame["low"].to_numpy(), self.frame["high"].to_numpy()
+        close = abs(self.residuals(predicted)) <= _CLOSE / _USUAL_SD
+        slack = 1e-6 * (high - low)  # for a value that is an end of its own interval
+        return np.where(low < high, (low - slack <= predicted) & (predicted <= high + slack), close)
+
+
+def read_targets(model: Model, targets: Any) -> Targets:
+    """From a DataFrame, a dictionary of columns, a list of rows or a file."""
+    definition = definition_of(model)
+    table = read_table(_source(targets), "target", required=_REQUIRED, optional=_OPTIONAL)
+    columns: dict[str, Any] = {}
+    for name in ["output", "scenario", "since", "time", "value", "low", "high"]:
+        if name in ("output", "scenario"):
+            columns[name] = table.text(name) if name in table else ""
+        else:
+            columns[name] = table.numbers(name) if name in table else np.nan
+    frame = pd.DataFrame(columns)
+    empty = frame["value"].isna().to_numpy()
+    skipped = [
+        f"{table.where(i, 'value')} is empty, so that target is skipped."
+        for i in np.flatnonzero(empty).tolist()
+    ]
+    if empty.all():
+        raise InputError(f"Every value in {table.name} is empty. Give at least one target.")
+    kept = np.flatnonzero(~empty).tolist()
+    frame = frame[~empty].reset_index(drop=True)
+    for i, row in zip(kept, frame.to_dict("records"), strict=True):
+        _check(table, i, row)
+    places = [f"Row {table.rows[i]} of {table.name}" for i in kept]
+    found = [_output(definition, *pair) for pair in zip(frame["output"], places, strict=True)]
+    frame["output"] = [name for name, _ in found]
+    return Targets(frame, skipped, places, [nodes for _, nodes in found], *_weights(frame))
+
+
+def describe(target: Any) -> str:
+    """A row of the frame, as messages name it."""
+    time = f"{target['time']:.10g}"
+    when = f"at {time}" if np.isnan(target["since"]) else f"from {target['since']:.10g} to {time}"
+    return f"{target['output']} {when}"
+
+
+def _source(targets: Any) -> Any:
+    if isinstance(targets, str | os.PathLike | pd.DataFrame):
+        return targets
+    if isinstance(targets, Mapping):
+        columns = {n: list(x) if _is_several(x) else x for n, x in targets.items()}
+        sizes = {name: len(x) for name, x in columns.items() if isinstance(x, list)}
+        if len(set(sizes.values())) > 1:
+            listed = ", ".join(f"{name} has {size:,}" for name, size in sizes.items())
+            raise InputError(f"The columns of targets must be equally long, but {listed}.")
+        size = max(sizes.values(), default=1)
+        whole = {name: x if name in sizes else [x] * size for name, x in columns.items()}
+        return pd.DataFrame(whole, dtype=object)
+    if not _is_several(targets):
+        raise InputError(
+            "targets takes a DataFrame, a file's path, {column: values} or a list of rows, "
+            f"not {targets!r:.80}."
+        )
+    rows = [_row(number, row) for number, row in enumerate(targets, 1)]
+    if not rows:
+        raise InputError("targets is empty. Give at least one, as (output, time, value).")
+    return pd.DataFrame(rows, dtype=object)
+
+
+def _is_several(value: Any) -> bool:
+    single = isinstance(value, str | bytes) or getattr(value, "ndim", 1) == 0
+    return isinstance(value, Iterable) and not single
+
+
+def _row(number: int, row: Any) -> dict[str, Any]:
+    row = row._asdict() if hasattr(row, "_asdict") else row
+    if isinstance(row, Mapping):
+        for name in row:
+            if key(name) not in _REQUIRED + _OPTIONAL and key(name) not in ("source", "note"):
+                raise unknown("column", name, _REQUIRED + _OPTIONAL, f"in target {number}")
+        return {key(name): value for name, value in row.items()}
+    if isinstance(row, tuple | list) and len(row) in (3, 5):
+        return dict(zip(_REQUIRED + _OPTIONAL, row, strict=False))
+    raise InputError(
+        f"Target {number} must be {{column: value}}, (output, time, value) or "
+        f"(output, time, value, low, high), not {row!r:.80}."
+    )
+
+
+def _check(table: Table, index: int, row: Mapping[Any, Any]) -> None:
+    time, value, low, high = (row[name] for name in ("time", "value", "low", "high"))
+    if not row["output"]:
+        raise InputError(f"{table.where(index, 'output')} is empty. Name one of the model's.")
+    if np.isnan(time):
+        raise InputError(f"{table.where(index, 'time')} is empty. Give the target's time.")
+    if row["since"] >= time:
+        raise InputError(
+            f"{table.where(index, 'since')} is {row['since']:.10g}, but must be before the time, "
+            f"{time:.10g}. The year Y alone runs from Y to Y + 1."
+        )
+    if np.isnan(low) != np.isnan(high):
+        given, other = ("high", "low") if np.isnan(low) else ("low", "high")
+        raise InputError(
+            f"{table.where(index, given)} has no {other} to go with it. Give both or neither."
+        )
+    if value < low or value > high:
+        raise InputError(
+            f"{table.where(index, 'value')} is {value:g}, outside its own low and high, "
+            f"{low:g} to {high:g}. Check their order and units."
+        )
+
+
+def _output(definition: Definition, text: str, place: str) -> tuple[str, tuple[int, ...]]:
+    """The usual spelling of `name` or `name[level, stratum=level]`, and the nodes that it sums."""
+    where = f"in r{place[1:]}"
+    match = _SELECTION.fullmatch(text)
+    name, inside = (match[1], match[2].split(",")) if match else (text, [])
+    name = _spelled(name, definition.variables, "output", where)
+    axes = definition.variables[name].axes
+    if inside and not axes:
+        raise InputError(f"{place} asks for {text!r}, but {name!r} has no strata. Use it alone.")
+    chosen: dict[str, list[str]] = {}
+    labels = []
+    for item in inside:
+        stratum, _, level = item.rpartition("=")
+        strata = [_spelled(stratum, axes, "stratum", where)] if stratum else list(axes)
+        levels = dict.fromkeys(x for s in strata for x in axes[s])
+        level = _spelled(level, levels, "level", f"of {name!r} {where}")
+        strata = [s for s in strata if level in axes[s]]
+        if len(strata) > 1:
+            raise InputError(
+                f"{place} asks for {level!r}, which is a level of {' and '.join(strata)}. "
+                f"Say which, as {name}[{strata[0]}={level}]."
+            )
+        chosen.setdefault(strata[0], []).append(level)
+        labels.append(f"{strata[0]}={level}" if stratum else level)
+    cells = zip(product(*axes.values()), definition.variables[name].nodes, strict=True)
+    nodes = tuple(
+        node
+        for levels, node in cells
+        if all(x in chosen.get(s, [x]) for s, x in zip(axes, levels, strict=True))
+    )
+    return f"{name}[{', '.join(labels)}]" if labels else name, nodes
+
+
+def _spelled(text: str, known: Iterable[str], kind: str, where: str) -> str:
+    """The name that the text is, whatever its letter case and spacing."""
+    text = text.strip()
+    alike = [text] if text in known else [name for name in known if key(name) == key(text)]
+    if len(alike) != 1:
+        raise unknown(kind, text, known, where)
+    return alike[0]
+
+
+def _weights(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    value, low, high = (frame[name].to_numpy() for name in ("value", "low", "high"))
+    logarithmic = np.where(low < high, low > 0, value > 0)
+    # A value of 0 has no size of its own, so it borrows that of its output's other targets.
+    largest = frame["value"].abs().groupby(frame["output"]).transform("max").to_numpy()
+    size = np.where(value != 0, abs(value), np.where(largest > 0, largest, 1.0))
+    with np.errstate(all="ignore"):
+        width = np.where(logarithmic, np.log(high) - np.log(low), high - low)
+    usual = _USUAL_SD * np.where(logarithmic, 1.0, size)
+    return logarithmic, np.where(low < high, width / (2 * _Z), usual)
