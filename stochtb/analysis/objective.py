@@ -15,10 +15,12 @@ from stochtb.engine.runner import prepare
 from stochtb.ensemble.plan import Plan, make_plan
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.simulate import definition_of, settings_for
-from stochtb.ensemble.values import check_together
+from stochtb.ensemble.values import check_together, in_force
 from stochtb.ensemble.workers import Workers
 from stochtb.errors import InputError, unknown
 from stochtb.model import checks
+from stochtb.model.definition import Definition
+from stochtb.model.graph import Node
 from stochtb.model.model import Model
 
 _SHARED = ("mode", "step_rule", "scenarios", "population", "start", "initial")
@@ -73,6 +75,7 @@ class Objective:
         )
         # Scenarios take effect at this definition's start.
         self._stepped = replace(self._readings.definition, start=max(self._start, definition.start))
+        self._settled = replace(definition, history=replace(definition.history, equilibrium={}))
         self._check_start()
 
     def predict(self, points: Any) -> np.ndarray:
@@ -167,11 +170,29 @@ class Objective:
 
     def _plan(self, settings: Settings, workers: Workers) -> Plan:
         """`settings` begin at the start, but the run may have to begin before it."""
-        run = replace(settings, times=self._readings.times)
-        if settings.population is None or run.times.start == self._start:
-            return replace(make_plan(self.definition, run, workers), definition=self._stepped)
+        past, run = self.definition, replace(settings, times=self._readings.times)
+        early = run.times.start < self._start
+        if early and self._start == past.start and _starts_at_equilibrium(past):
+            past, run = self._settled, _held_at_equilibrium(past, run)
+        if settings.population is None or not early:
+            return replace(make_plan(past, run, workers), definition=self._stepped)
         # `population` is the total at the start, however the population grew until then.
         scaled = make_plan(self.definition, settings, workers)
-        plan = make_plan(self.definition, replace(run, population=None), workers)
+        plan = make_plan(past, replace(run, population=None), workers)
         state, failures = plan.state * scaled.scale[..., None], scaled.failures | plan.failures
         return Plan(self._stepped, run, state, scaled.scale, failures)
+
+
+def _starts_at_equilibrium(definition: Definition) -> bool:
+    history = definition.history
+    at_start = definition.nodes[history.start] == Node("number", value=definition.start)
+    return history.equilibrium is not None and at_start and not history.moves
+
+
+def _held_at_equilibrium(definition: Definition, run: Settings) -> Settings:
+    """Give the model a past in which the equilibrium's own values hold until the start."""
+    held = definition.history.equilibrium or {}
+    values = in_force(definition, run.parameters)
+    released: dict[str, Any] = {name: values[name] for name in held}
+    scenarios = {name: released | changes for name, changes in run.scenarios.items()}
+    return replace(run, parameters=run.parameters | held, scenarios=scenarios)

@@ -1,0 +1,45 @@
+"""The result of a least-squares fit."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """What `calibrate` found.
+
+    parameters: for `simulate`: those that were given, with the fitted ones over them.
+    table: each target beside its `fitted` value, its `residual` in standard deviations, and
+        whether it is `met`.
+    problems: what to know before using the fit, in sentences. They are also issued as warnings.
+    estimates: a row for each fitted parameter, with its `start` and `fitted` values and the `low`
+        and `high` bounds of the search.
+    """
+
+    parameters: dict[str, Any]
+    table: pd.DataFrame
+    problems: list[str]
+    estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __repr__(self) -> str:
+        table = self.table.dropna(axis="columns", how="all")
+        times = dict.fromkeys(["since", "time"], "{:.8g}".format)
+        parts = [
+            f"Fit that meets {table['met'].sum()} of {len(table)} targets",
+            self.estimates.rename_axis(None).to_string(float_format="{:.6g}".format),
+            table.to_string(
+                index=False,
+                na_rep="",
+                max_rows=60,
+                float_format=show,
+                formatters=times | {"residual": "{:z.2f}".format},
+            ),
+            "\n".join(self.problems),
+        ]
+        return "\n\n".join(filter(None, parts))
+
+
+def show(number: float) -> str:
+    return f"{number:,.0f}" if 1e4 <= abs(number) < 1e15 else f"{number:.5g}"
