@@ -45,4 +45,5 @@ def calibrate(
         {"start": objective.start, "fitted": found.point, "low": low, "high": high},
         pd.Index(objective.names, name="parameter"),
     )
-    return Fit(objective.parameters(found.point), table, problems, estimates)
+    values = objective.parameters(found.point)
+    return Fit(values, table, problems, estimates, model.name, dict(model.options))

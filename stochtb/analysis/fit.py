@@ -5,9 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from stochtb.analysis.fitted import Fitted
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Fitted):
     """What `calibrate` found.
 
     parameters: for `simulate`: those that were given, with the fitted ones over them.
@@ -16,12 +18,15 @@ class Fit:
     problems: what to know before using the fit, in sentences. They are also issued as warnings.
     estimates: a row for each fitted parameter, with its `start` and `fitted` values and the `low`
         and `high` bounds of the search.
+    model, options: the name and the variant of the model that was fitted.
     """
 
     parameters: dict[str, Any]
     table: pd.DataFrame
     problems: list[str]
     estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    model: str = ""
+    options: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         table = self.table.dropna(axis="columns", how="all")

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from stochtb.cli import analyse, describe, models, run, summary
+from stochtb.cli import analyse, calibrate, describe, models, run, summary
 from stochtb.errors import StochTBError
 from stochtb.report.plain import printable
 from stochtb.version import __version__
@@ -40,7 +40,14 @@ def _show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
 
 @click.group(
     cls=_Commands,
-    commands=[run.run, summary.summary, analyse.analyse, models.models, describe.describe],
+    commands=[
+        run.run,
+        calibrate.calibrate,
+        summary.summary,
+        analyse.analyse,
+        models.models,
+        describe.describe,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="stochtb", message="%(prog)s %(version)s")

@@ -88,6 +88,8 @@ def analyse(
     else:
         job = work.open_study(study, flags)
         job.check([analysis])
+        if job.study.calibrate:
+            job = Job(job.study, job.model, job.calibrate())
     work.answer_one(job, analysis, out, time)
 
 

@@ -50,6 +50,12 @@ _STUDY_OPTIONS = [
         metavar="NAME=VALUE",
         help="A parameter's value, written as in a study file. Repeatable.",
     ),
+    click.option(
+        "--fit", metavar="FILE", help="A saved fit, whose parameters the others go on top of."
+    ),
+    click.option(
+        "--fit-draws", metavar="N", help="Draws to take from a Bayesian fit.  [default: 1000]"
+    ),
     model_option,
     click.option(
         "--sample",
@@ -70,4 +76,12 @@ def study_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """The flags that override a study. Pass what they give to `open_study`."""
     for option in reversed(_STUDY_OPTIONS):
         command = option(command)
+    return command
+
+
+def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Those of `study_options` that bear on a fit."""
+    unused = {"replicates", "stop", "save_every", "record", "sample", "fit_draws"}
+    options = study_options(command).__click_params__  # type: ignore[attr-defined]
+    options[:] = [option for option in options if option.name not in unused]
     return command

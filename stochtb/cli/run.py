@@ -19,6 +19,9 @@ def run(target: str, out: str | None, **flags: Any) -> None:
     Writes the result as NetCDF and prints each scenario's headline outputs at the last time. Each
     analysis in the study is then printed, and written beside the result as NAME.ANALYSIS.csv.
 
+    A study with [calibrate] is fitted first, and run with the fitted values. The fit is saved
+    beside the result as NAME_fit.nc.
+
     \b
     Examples:
       stochtb run configs/india_inh_rif.toml
@@ -34,8 +37,12 @@ def run(target: str, out: str | None, **flags: Any) -> None:
         out = f"{Path(target).stem}.nc"
     stem = out[:-3] if out.lower().endswith(".nc") else out
     tables = {label: f"{stem}.{label}.csv" for label in job.study.analyses}
-    work.check_outputs([out, *tables.values()], target, job.study)
+    fits = [f"{stem}_fit.nc"] if job.study.calibrate else []
+    work.check_outputs([out, *fits, *tables.values()], target, job.study)
     job.check(tables)
+    if fits:
+        job = work.fit_and_save(job, *fits)
+        click.echo()
     note = work.saved_note(out)
     save(job.result, out)
     print_result(job.model, job.result)

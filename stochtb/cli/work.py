@@ -1,6 +1,7 @@
 """The steps that commands share. This imports the engine, so a command imports it when it runs."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,7 @@ from stochtb.analysis.tidy import tidy
 from stochtb.errors import FileError, InputError
 from stochtb.library import list_models
 from stochtb.report.answers import position_of, print_answer
+from stochtb.report.fits import print_fit
 from stochtb.report.plain import printable
 from stochtb.study.override import amended, model_options, override
 from stochtb.study.run import Job, study_model, with_supplied_scenarios
@@ -45,7 +47,7 @@ def open_study(study: Study, flags: dict[str, Any], *, supply_scenarios: bool = 
 def check_outputs(outputs: Iterable[str], target: str, study: Study, kind: str = "study") -> None:
     """Each must be writable, and be neither the target nor a file that the study reads."""
     inputs: dict[Path, str] = {} if target in list_models() else {as_path(target): kind}
-    inputs |= dict.fromkeys(study.files(), "table")
+    inputs |= {file: "fit" if file == study.fit else "table" for file in study.inputs()}
     for output in outputs:
         check_writable(output)
         for source, what in inputs.items():
@@ -54,6 +56,27 @@ def check_outputs(outputs: Iterable[str], target: str, study: Study, kind: str =
                     raise FileError(
                         f"'{output}' would overwrite the {what} '{source}'. Give -o another name."
                     )
+
+
+def fit_and_save(job: Job, path: str) -> Job:
+    """Do the study's [calibrate], save and print the fit, and return the job that runs it."""
+    job.keywords  # noqa: B018 (Warnings about its files should not wait for the fit.)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        fit = job.calibrate()
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        if message not in fit.problems:  # Those are printed with the fit.
+            warnings.warn(message, stacklevel=2)
+    note = saved_note(path)
+    try:
+        fit.save(path)
+    finally:  # The figures of a long fit should survive a full disk.
+        print_fit(fit)
+    click.echo(f"\n{note}")
+    if fit.problems:
+        state = "has problems" if getattr(fit, "converged", True) else "has not converged"
+        warnings.warn(f"The fit {state}. Read the list above before you use it.", stacklevel=2)
+    return Job(job.study, job.model, fit)
 
 
 def print_analysis(job: Job, label: str, answer: xr.Dataset, time: float | None = None) -> None:

@@ -61,14 +61,14 @@ def keywords_from(settings: str) -> dict[str, Any]:
             if isinstance(value, np.ndarray):
                 values[name] = xr.DataArray(value, {"draw": draws}, "draw")
     keywords["initial"] = _decode(keywords["initial"])
-    keywords["seed"] = keywords["seed"] and int(Decimal(_digits(keywords["seed"])))
+    keywords["seed"] = keywords["seed"] and seed_from(keywords["seed"])
     return keywords
 
 
-def _digits(text: str) -> str:
+def seed_from(text: str) -> int:
     if not text.isdecimal():
         raise ValueError("the seed is not a whole number")
-    return text
+    return int(Decimal(text))
 
 
 def _encode(value: Schedule | xr.DataArray | np.ndarray) -> Any:

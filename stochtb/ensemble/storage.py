@@ -17,7 +17,17 @@ from stochtb.tables.atomic import check_writable as check_writable
 from stochtb.tables.text import open_file
 from stochtb.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # Results and fits share it.
+KIND = "stochtb_kind"  # the attribute that marks a file as something other than a result
+
+_WRITERS = {
+    "result": "stochtb.save or by `stochtb run`",
+    "fit": "a fit's .save or by `stochtb calibrate`",
+}
+_USES = {
+    "result": "Read it with stochtb.load, or with `stochtb summary`.",
+    "fit": "Read it with stochtb.load_fit, or run its model with `stochtb run MODEL --fit FILE`.",
+}
 
 # HDF5 keeps global state without locks: hold this for as long as any NetCDF file is open.
 # xarray's own locks cover single calls only, and a Ctrl-C inside one leaves it held for ever.
@@ -42,6 +52,8 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(result, xr.Dataset):
         advice = "Call its .to_dataset() first." if isinstance(result, xr.DataArray) else ""
+        if callable(getattr(result, "save", None)):
+            advice = "Call its own .save(path)."
         raise InputError(
             f"save(result, path) takes an xarray Dataset, not {type(result).__name__}. "
             + (advice or "Pass what simulate() returned.")
@@ -67,16 +79,21 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a saved result into memory. The file is closed on return."""
-    with open_file(path, "result") as stream:
+    return read_dataset(path, "result")
+
+
+def read_dataset(path: str | os.PathLike[str], kind: str) -> xr.Dataset:
+    """A file that `save` wrote, which must hold a "result" or a "fit", as `kind` says."""
+    with open_file(path, kind) as stream:
         if stream.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
-            raise _foreign(path, "it is not a NetCDF-4 file")
+            raise _foreign(path, kind, "it is not a NetCDF-4 file")
         _check_fits(os.fstat(stream.fileno()).st_size, path)
         stream.seek(0)
         content = stream.read()
     # From memory, because HDF5 can crash on a file that the caller also holds open in xarray.
     try:
         with NETCDF_LOCK, netCDF4.Dataset("result", memory=content) as file:
-            _check_format(file.__dict__, path)
+            _check_format(file.__dict__, path, kind)
             _check_fits(sum(8 * variable.size for variable in file.variables.values()), path)
             result = xr.open_dataset(
                 xr.backends.NetCDF4DataStore(file, lock=False),
@@ -117,15 +134,17 @@ def _check_attributes(result: xr.Dataset) -> None:
                 )
 
 
-def _check_format(attributes: dict[str, Any], path: object) -> None:
+def _check_format(attributes: dict[str, Any], path: object, kind: str) -> None:
     version = attributes.get("format_version")
     if "stochtb_version" not in attributes or not isinstance(version, np.integer) or version < 1:
-        raise _foreign(path, "it does not carry stochtb's format_version")
+        raise _foreign(path, kind, "it does not carry stochtb's format_version")
     if version > FORMAT_VERSION:
         raise FileError(
-            f"'{path}' is in result format {version}, and stochtb {__version__} reads formats up "
+            f"'{path}' is in {kind} format {version}, and stochtb {__version__} reads formats up "
             f"to {FORMAT_VERSION}. Upgrade stochtb, or open the file with xarray.open_dataset."
         )
+    if (found := str(attributes.get(KIND, "result"))) != kind:
+        raise FileError(f"'{path}' is a {found}, not a {kind}. {_USES.get(found, '')}".strip())
 
 
 def _check_fits(size: int, path: object) -> None:
@@ -137,8 +156,7 @@ def _check_fits(size: int, path: object) -> None:
         )
 
 
-def _foreign(path: object, reason: str) -> FileError:
+def _foreign(path: object, kind: str, reason: str) -> FileError:
     return FileError(
-        f"'{path}' is not a stochtb result: {reason}. "
-        "Give a file written by stochtb.save or by `stochtb run`."
+        f"'{path}' is not a stochtb {kind}: {reason}. Give a file written by {_WRITERS[kind]}."
     )

@@ -15,13 +15,15 @@ _WHERE = "On the command line"
 
 def override(study: Study, model: Model, flags: dict[str, Any], sets: Sequence[str]) -> Study:
     """The study with `flags` in place of its settings, and the texts of `--set` on top."""
-    changes = Settings.check(flags, _WHERE).keywords()
+    flagged = Study.check({"model": study.model, **flags}, _WHERE)
+    changes = flagged.given("model", "analyses")
+    study = study.with_files(flagged.inputs())
     # A level of a parameter has several spellings. Resolved, a later one replaces just that level.
     parameters = resolve(model.parameters, study.parameters or {}, "in [parameters]")
     for text in sets:
         given = Settings.check({"parameters": _assignment(text, "--set")}, _WHERE)
         parameters |= resolve(model.parameters, given.parameters or {}, "in --set")
-        study = study.with_files(given.files())
+        study = study.with_files(given.inputs())
     changes["parameters"] = parameters
     if "scenarios" in changes and isinstance(study.scenarios, dict):
         # As an empty table, a misspelt name would run as a new scenario that changes nothing.

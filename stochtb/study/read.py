@@ -78,6 +78,8 @@ def _advice(line: str, column: int) -> str:
     if not character.isascii():
         name = unicodedata.name(character, f"U+{ord(character):04X}").lower()
         return f" It has a {name}. Use plain quotes, spaces and signs; quote accented names."
+    if line.lstrip().startswith("```"):
+        return " Delete the lines of backticks, which came with a copy from Markdown."
     if character == "/":
         return ' Put a fraction in quotes, as in "1/48".'
     if character in (",", ".", "%"):

@@ -8,6 +8,8 @@ from typing import Any
 
 import xarray as xr
 
+from stochtb.analysis.fit import Fit
+from stochtb.analysis.posterior_draws import Posterior
 from stochtb.ensemble.simulate import simulate
 from stochtb.ensemble.values import draws_in_file
 from stochtb.errors import InputError, SimulationError, StochTBError, unknown
@@ -16,6 +18,7 @@ from stochtb.model.model import Model
 from stochtb.model.parameters import resolve
 from stochtb.study.analyses.sample import Sample
 from stochtb.study.blank import blank_result
+from stochtb.study.fits import fitted_values, open_fit
 from stochtb.study.schema import Study
 
 
@@ -50,27 +53,44 @@ def with_supplied_scenarios(study: Study, model: Model) -> Study:
 
 
 def run_study(study: Study, model: Model) -> xr.Dataset:
-    """Simulate `model` with the study's settings, over its [sample] if it has one."""
-    return Job(study, model).result
+    """Simulate `model` with the study's settings, after its [calibrate] and over its [sample]."""
+    job = Job(study, model)
+    return (Job(study, model, job.calibrate()) if study.calibrate else job).result
 
 
 class Job:
     """What analyses work on: a model, its settings, and its result, which is run on first use."""
 
-    def __init__(self, study: Study, model: Model) -> None:
-        self.study, self.model = study, model
+    def __init__(self, study: Study, model: Model, fit: Fit | Posterior | None = None) -> None:
+        """`fit` is what the study's [calibrate] found. Without it, the job has unfitted values."""
+        self.study, self.model, self.fit = study, model, fit
+        _check_fit_draws(study)
         sample = study.analyses.get("sample")
         self.sample = sample if isinstance(sample, Sample) else None
 
     @cached_property
     def keywords(self) -> dict[str, Any]:
         """The keywords of `simulate`, without the sample's draws."""
-        keywords = self.study.keywords()
-        if self.study.draws:
-            own = resolve(self.model.parameters, keywords.get("parameters", {}), "in [parameters]")
-            drawn = draws_in_file(self.model._definition(), self.study.draws)
-            keywords["parameters"] = drawn | own
+        study, keywords = self.study, self.study.keywords()
+        if self.fit is not None:  # It holds all that the study gave it, too.
+            return keywords | {"parameters": fitted_values(self.fit, study.fit_draws)}
+        values: dict[str, Any] = {}
+        if study.fit:
+            size = None if study.calibrate else study.fit_draws
+            values |= fitted_values(open_fit(study.fit, self.model), size)
+        if study.draws:
+            values |= draws_in_file(self.model._definition(), study.draws)
+        if values:
+            own = resolve(self.model.parameters, study.parameters or {}, "in [parameters]")
+            keywords["parameters"] = values | own
         return keywords
+
+    def calibrate(self) -> Fit | Posterior:
+        """Fit the model as the study's [calibrate] says."""
+        assert self.study.calibrate
+        keywords = self.keywords
+        with naming("calibrate"):
+            return self.study.calibrate.run(self.model, keywords)
 
     @cached_property
     def draws(self) -> xr.Dataset | None:
@@ -111,6 +131,15 @@ def naming(label: str) -> Iterator[None]:
         yield
     except StochTBError as error:
         raise type(error)(f"In [{label}]: {error}") from None
+
+
+def _check_fit_draws(study: Study) -> None:
+    bayesian = study.calibrate.method == "bayesian" if study.calibrate else study.fit is not None
+    if study.fit_draws is not None and not bayesian:
+        raise InputError(
+            "fit_draws needs a Bayesian fit, from `fit` or from [calibrate] with method = "
+            '"bayesian". Leave it out otherwise.'
+        )
 
 
 def _refuse_stray_settings(names: Iterable[str], table: str, known: Container[str]) -> None:

@@ -5,13 +5,14 @@ study and a Python call are refused in the same words.
 """
 
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field
 
 from stochtb.errors import InputError
 from stochtb.study.analyses import ANALYSES
 from stochtb.study.analyses.base import Analysis
+from stochtb.study.calibration import Calibrate
 from stochtb.study.section import Section
 from stochtb.study.values import Counts, File, Names, Number, Parameters, Scenarios, WholeNumber
 
@@ -46,7 +47,10 @@ class Study(Settings):
 
     model: str
     options: dict[str, Any] = Field(default_factory=dict)
+    fit: File | None = None
+    fit_draws: Annotated[WholeNumber, Field(ge=1)] | None = None
     draws: File | None = None
+    calibrate: Calibrate | None = None
     # By label: the table's name, numbered from 1 if it is one of an array, as in "averted_2".
     analyses: dict[str, Analysis] = Field(default_factory=dict)
 
@@ -69,9 +73,9 @@ class Study(Settings):
                 analyses[label] = kind.check(keys, f"{where}, in [{label}]", folder)
         return study.model_copy(update={"analyses": analyses})
 
-    def files(self) -> list[Path]:
+    def inputs(self) -> list[Path]:
         """All that the study and its tables read."""
-        return [*self._files, *(file for x in self.analyses.values() for file in x.files())]
+        return [*self._files, *(file for x in self.analyses.values() for file in x.inputs())]
 
     def with_files(self, files: list[Path]) -> Self:
         """The study, known to read these too."""

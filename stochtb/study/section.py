@@ -44,8 +44,8 @@ class Section(BaseModel):
         section._files = files.named
         return section
 
-    def files(self) -> list[Path]:
-        """Those that it reads."""
+    def inputs(self) -> list[Path]:
+        """The files that it reads."""
         return self._files
 
     def given(self, *but: str) -> dict[str, Any]:

@@ -63,7 +63,7 @@ def _from_text(text: str) -> int | float:
         return float(text)
 
 
-def _whole_number(value: object) -> int:
+def whole_number(value: object) -> int:
     try:
         result = number(value)
         if isinstance(result, int) or (result.is_integer() and abs(result) <= 2**53):
@@ -182,12 +182,12 @@ def with_files(convert: Callable[[Any, Files], Any]) -> PlainValidator:
 
 
 Number = Annotated[float, PlainValidator(number)]
-WholeNumber = Annotated[int, BeforeValidator(_whole_number)]
+WholeNumber = Annotated[int, BeforeValidator(whole_number)]
 Names = Annotated[list[str], PlainValidator(_names)]
 Parameters = Annotated[dict[str, Any], with_files(_parameters)]
 Counts = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, _count))]
 Scenarios = Annotated[list[str] | dict[str, Any], with_files(_scenarios)]
 Numbers = Annotated[list[float], _one_or_more(number)]
-WholeNumbers = Annotated[list[int], _one_or_more(_whole_number)]
+WholeNumbers = Annotated[list[int], _one_or_more(whole_number)]
 Select = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, _levels))]
 File = Annotated[Path, with_files(lambda value, files: files.add(value))]

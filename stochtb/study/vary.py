@@ -23,14 +23,14 @@ def _how(value: object) -> Any:
     if isinstance(value, dict):
         return _distribution(value)
     if isinstance(value, list):
-        return _ends(value)
+        return ends(value)
     raise BadValue(
         'Expected true, [low, high], { distribution = "gamma", a = 4, scale = 0.5 } or the name '
         f"of a parameter to move with, not {value!r:.60}."
     )
 
 
-def _ends(value: object) -> list[float]:
+def ends(value: object) -> list[float]:
     if not isinstance(value, list) or len(value) != 2:
         raise BadValue(f"Expected [low, high], not {value!r:.60}.")
     low, high = (x if x in (-math.inf, math.inf) else number(x) for x in value)
@@ -70,4 +70,4 @@ def _distribution(table: dict[str, Any]) -> Any:
 
 
 Vary = Annotated[list[Any], PlainValidator(_vary)]
-Limits = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, _ends))]
+Limits = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, ends))]

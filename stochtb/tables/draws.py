@@ -7,6 +7,7 @@ import numpy as np
 
 from stochtb.errors import InputError, unknown
 from stochtb.model.parameters import Parameter
+from stochtb.tables.notation import readings
 from stochtb.tables.table import Source, Table, read_table
 
 # Beside the parameters, the columns of the file that a study's [sample] writes.
@@ -22,7 +23,11 @@ def read_draw_table(
     bounds |= {name: p.bounds for name, p in parameters.items()}
     extras = [name for name in (_LABEL, _KEPT, _REASON) if name not in bounds]
     table = read_table(source, "parameter", optional=[*bounds, *extras])
-    names = [name for name in table.columns if name not in extras]
+    names = [
+        name
+        for name in table.columns
+        if name in bounds or not (name in extras or _is_remarks(table, name))
+    ]
     for name in names:
         if name not in bounds:
             raise unknown("parameter", name[:80], bounds, f"in the header of {table.name}")
@@ -32,6 +37,11 @@ def read_draw_table(
     rows = _kept_rows(table) if _KEPT in present else np.arange(len(table))
     values = {name: _values(table, name, rows, *bounds[name]) for name in names}
     return values, _labels(table, rows, most_label) if _LABEL in present else rows
+
+
+def _is_remarks(table: Table, name: str) -> bool:
+    """A column without a single number cannot be a misspelt parameter."""
+    return not any(map(readings, table.text(name)))
 
 
 def _kept_rows(table: Table) -> np.ndarray:

@@ -47,7 +47,7 @@ class Sample(Analysis):
         for name in base_values(definition, keywords.get("parameters")):
             if name in draws:
                 raise InputError(
-                    f"{name!r} is drawn, and also set in [parameters] or by --set. "
+                    f"{name!r} is drawn, and also set in [parameters], by --set or by a fit. "
                     "Name the others in `vary`, or do not set it."
                 )
 

@@ -1,0 +1,42 @@
+"""`stochtb calibrate`."""
+
+from typing import Any
+
+import click
+
+from stochtb.cli.options import fitting_options
+from stochtb.errors import InputError
+
+
+@click.command(short_help="Fit a study's model to its targets and save the fit.")
+@click.argument("target", metavar="STUDY")
+@click.option(
+    "-o", "--out", metavar="FILE", help="The NetCDF file to write.  [default: NAME_fit.nc]"
+)
+@fitting_options
+def calibrate(target: str, out: str | None, **flags: Any) -> None:
+    """Fit the model as the study's [calibrate] table says. Flags override the file.
+
+    Prints the fitted values, each target beside the model's value, and any problems. Another study
+    runs the saved fit with fit = "FILE".
+
+    \b
+    Examples:
+      stochtb calibrate kenya.toml
+      stochtb run preventive_treatment --option country=kenya --fit kenya_fit.nc
+    """
+    from pathlib import Path
+
+    from stochtb.cli import work
+    from stochtb.study.read import find_study
+
+    study = find_study(target)
+    if study.calibrate is None:
+        raise InputError(
+            f"'{target}' has no [calibrate] table. Give a study file that has one, such as:\n"
+            '  [calibrate]\n  targets = "targets.csv"\n  fit = ["transmission_rate"]'
+        )
+    job = work.open_study(study, flags)
+    out = f"{Path(target).stem}_fit.nc" if out is None else out
+    work.check_outputs([out], target, job.study)
+    work.fit_and_save(job, out)

@@ -1,0 +1,50 @@
+"""A saved fit, as the source of a study's parameters."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from stochtb.analysis.fit import Fit
+from stochtb.analysis.fit_files import load_fit
+from stochtb.analysis.posterior_draws import Posterior
+from stochtb.errors import InputError
+from stochtb.model.model import Model
+
+
+def open_fit(path: Path, model: Model) -> Fit | Posterior:
+    """The fit, if it is of this very model. Its problems are warned of again."""
+    fit = load_fit(path)
+    if fit.model != model.name:
+        raise InputError(
+            f"'{path}' is a fit of the model {fit.model}, not of {model.name}. "
+            "Run that model, or fit this one."
+        )
+    if fit.options != model.options:
+        names = [
+            x for x in fit.options | model.options if fit.options.get(x) != model.options.get(x)
+        ]
+        theirs, ours = (
+            ", ".join(f"{name}={options.get(name, 'unset')}" for name in names)
+            for options in (fit.options, model.options)
+        )
+        raise InputError(
+            f"'{path}' was fitted with {theirs}, but this run has {ours}. "
+            "Give the fit's options in [options] or with --option, or fit again."
+        )
+    for problem in fit.problems:
+        warnings.warn(f"In the fit '{path}': {problem}", stacklevel=2)
+    return fit
+
+
+def fitted_values(fit: Fit | Posterior, size: int | None) -> dict[str, Any]:
+    """Its parameters. `size` is the study's `fit_draws`."""
+    if size is None:
+        return fit.parameters
+    if isinstance(fit, Fit):
+        raise InputError(
+            "fit_draws is for a Bayesian fit, but this is a least-squares fit, which has one "
+            "value for each parameter. Leave fit_draws out."
+        )
+    if size > (most := fit.walkers * fit.steps):
+        raise InputError(f"fit_draws is {size:,}, but the fit has only {most:,} draws.")
+    return fit.draws(size)
