@@ -49,7 +49,7 @@ class Workers:
 
 
 @contextmanager
-def progress_bar(wanted: object, title: str, total: int) -> Iterator[Callable[[int], Any]]:
+def progress_bar(wanted: object, title: str, total: int | None) -> Iterator[Callable[[int], Any]]:
     """Give a function that moves the bar on. By default there is a bar only on a terminal."""
     if wanted is not None and not isinstance(wanted, bool | np.bool_):
         raise InputError(f"progress must be True, False or None, not {wanted!r:.80}.")
