@@ -59,8 +59,10 @@ class _Assembler:
         }
 
         stepped = [x for s in self.sources.values() for a in s.arrows for x in self.rates[a]]
+        factors = sorted(set(stepped))
         stepped += [graph.nodes[x].a for x in self.integrals]
         self.roots, self.stepped = stepped, set(needed(graph.nodes, stepped))
+        self.factors = sorted(factors, key=self._stage)
         self.nodes = sorted(self.stepped.union(reported))
         self.readers = Counter([*stepped, *self.outputs])
         for node in (graph.nodes[x] for x in self.nodes):
@@ -92,7 +94,7 @@ class _Assembler:
         return any(nodes[x].op in ("time", "clock") for x in read)
 
     def _terms(self, root: int, absorbed: set[int]) -> list[tuple[int, int]]:
-        """A sum or a product as pairs to multiply and add, in the order that the graph adds them.
+        """A sum as pairs to multiply and add, in the order that the graph adds them.
 
         Parts that nothing else reads are absorbed, and need neither an instruction nor a row.
         """
@@ -104,8 +106,6 @@ class _Assembler:
                 absorbed.add(node)
             return fits and node in absorbed
 
-        if nodes[root].op == "multiply":
-            return [(nodes[root].a, nodes[root].b)]
         addends, node = [], root
         while True:
             a, b = nodes[node][1:3]
@@ -125,7 +125,7 @@ class _Assembler:
         absorbed: set[int] = set()
         sums = {}
         for index in reversed(self.nodes):
-            if index not in absorbed and nodes[index].op in ("add", "multiply"):
+            if index not in absorbed and nodes[index].op == "add":
                 sums[index] = self._terms(index, absorbed)
         kept = sorted((x for x in self.nodes if x not in absorbed), key=self._stage)
         for index in kept:
@@ -140,8 +140,12 @@ class _Assembler:
                 terms += [(rows[x], rows[y]) for x, y in sums[index]]
             else:
                 code.append((layout.OPCODES.index(op), rows[index], rows[a], rows[b]))
-        stages = np.searchsorted([self._stage(index) for index in kept], range(REPORTED + 2))
-        return np.array(code, layout.INSTRUCTION), stages, np.array(terms, layout.PAIR)
+        return np.array(code, layout.INSTRUCTION), self._starts(kept), np.array(terms, layout.PAIR)
+
+    def _starts(self, nodes: list[int]) -> np.ndarray:
+        """Where each stage starts in a list that is sorted by stage, and where the last ends."""
+        stages = [self._stage(node) for node in nodes]
+        return np.searchsorted(stages, range(REPORTED + 2)).astype(np.int64)
 
     def _write_flows(self) -> tuple[np.ndarray, np.ndarray]:
         sources, exits = [], []  # type: list[tuple[int, ...]], list[tuple[int, ...]]
@@ -174,8 +178,10 @@ class _Assembler:
         leaves: dict[Node, int] = {nodes[index]: row for index, row in rows.items()}
         program = Program(
             code,
-            stages.astype(np.int64),
+            stages,
             terms,
+            np.array([rows[node] for node in self.factors], np.int64),
+            self._starts(self.factors),
             sources,
             exits,
             np.array([(rows[x], rows[nodes[x].a]) for x in self.integrals], layout.PAIR),

@@ -14,6 +14,7 @@ from stochtb.engine.lanes import (
     Floats,
     Mask,
     Rows,
+    any_of,
     as_bits,
     as_floats,
     bits,
@@ -49,7 +50,7 @@ def invert_small(work: Rows, rows: int, n: Floats, p: Floats, u: Floats) -> bool
     p = at_most(p, 1.0 - p)
     large = n * p >= INVERT_BELOW
     work[rows + DRAWN] = _invert(n, p, where(large, -1.0, u))
-    return lanes_in(large) != 0
+    return any_of(large)
 
 
 @inlined
@@ -92,7 +93,7 @@ def _invert(n: Floats, p: Floats, u: Floats) -> Floats:
     # mean - pairs up to mean, and that of two or more is at most pairs.
     possible = (u >= 1.0 - mean) & (u > 0.0)
     pairs = 0.5 * mean * (mean - p)
-    if not lanes_in(possible & ~((u >= 1.0 - mean + pairs) & (u < 1.0 - pairs))):
+    if not any_of(possible & ~((u >= 1.0 - mean + pairs) & (u < 1.0 - pairs))):
         return where(possible, 1.0, 0.0)
     p = where(possible, p, 0.0)
     odds, mass = p / (1.0 - p), exp(n * ln1p(0.0 - p))
@@ -105,7 +106,7 @@ def _invert(n: Floats, p: Floats, u: Floats) -> Floats:
             count = where(rest >= 0.0, count + 1.0, count)
             mass *= fma(growth, _RECIPROCALS[k], decline)
             rest -= mass
-        if not lanes_in(rest >= 0.0):
+        if not any_of(rest >= 0.0):
             break
     return count
 

@@ -1,13 +1,13 @@
 """The steps without chance: the difference equation, and fourth-order Runge-Kutta."""
 
-from math import inf
+from math import inf, nan
 
 from stochtb.engine.compiling import compiled, inlined
-from stochtb.engine.elementary import at_least, at_most, chance_within
-from stochtb.engine.faults import LOWEST_RATE, blame, exposure_limit, rate_of, total_rate
+from stochtb.engine.elementary import at_least, chance_within
+from stochtb.engine.faults import LOWEST_RATE, blame, exposure_limit, in_doubt, rate_of, total_rate
 from stochtb.engine.interpreter import evaluate, integrate, set_time
-from stochtb.engine.lanes import Floats, Rows, floats, lanes_in, where
-from stochtb.engine.layout import STATE, STEPPED, Program, Schedules, Stepping
+from stochtb.engine.lanes import Floats, Rows, any_of, floats, fma, where
+from stochtb.engine.layout import STATE, STEPPED, Program, Record, Schedules, Stepping
 
 _STAGE_TIMES = (0.0, 0.5, 0.5, 1.0)
 _STAGE_WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -17,34 +17,57 @@ _STAGE_WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 def find_change(
     program: Program, stepping: Stepping, work: Rows, span: float, lowest_rate: float
 ) -> None:
-    """Put each compartment's change per year in its row, and add `span` years to the tallies."""
-    change = program.change
-    for row in range(STATE + change, STATE + change + program.cells + 1):
-        work[row] = 0.0
+    """Add each compartment's change per year to its row, and `span` years to the tallies."""
+    doubt = in_doubt(work)
     for index in range(len(program.sources)):
         source = program.sources[index]
         people = work[source.people]
-        occupied = people != 0.0
-        if not lanes_in(occupied):
+        if not any_of(people != 0.0):
             continue
         if not (stepping.linear or source.counted):
             exposure = total_rate(program, source, work) * stepping.dt
             people *= where(exposure > 0.0, chance_within(exposure) / exposure, 1.0)
-        total, lowest = floats(0.0), floats(0.0)
-        for position in range(source.first, source.end):
-            route = program.exits[position]
-            rate = where(occupied, rate_of(route, work), 0.0)
-            lowest, rate = at_most(lowest, rate), at_least(rate, 0.0)
-            total += rate
-            work[route.target + change] += people * rate
-            if route.tally:
-                work[route.tally] += people * rate * span
+        if doubt:
+            total = _flow_out(program, source, work, people, span, lowest_rate, True)
+        else:
+            total = _flow_out(program, source, work, people, span, lowest_rate, False)
         if not source.counted:
-            work[source.people + change] -= people * total
-        limit = exposure_limit(source, stepping.linear)
-        failed = ~((lowest >= lowest_rate) & (total * stepping.dt <= limit))
-        if lanes_in(failed):
-            blame(program, source, work, failed, people == inf)
+            work[source.people + program.change] -= people * total
+        failed = ~(total <= exposure_limit(source, stepping.linear) / stepping.dt)
+        if any_of(failed):
+            blame(program, source, work, failed & (work[source.people] != 0.0), people == inf)
+
+
+@inlined
+def _flow_out(
+    program: Program,
+    source: Record,
+    work: Rows,
+    people: Floats,
+    span: float,
+    lowest_rate: float,
+    doubt: bool,
+) -> Floats:
+    """Add a source's flows to their targets. Return its total rate, or NaN if one is not valid."""
+    total = floats(0.0)
+    for position in range(source.first, source.end):
+        route = program.exits[position]
+        rate = rate_of(route, work)
+        if doubt:
+            rate = where(rate >= lowest_rate, at_least(rate, 0.0), nan)
+            rate = where(work[source.people] != 0.0, rate, 0.0)
+        total += rate
+        work[route.target + program.change] = fma(people, rate, work[route.target + program.change])
+        if route.tally:
+            work[route.tally] = fma(people * span, rate, work[route.tally])
+    return total
+
+
+@inlined
+def _take_change(program: Program, work: Rows, row: int) -> Floats:
+    """Leave the row at zero, ready for the next `find_change`."""
+    change, work[row + program.change] = work[row + program.change], 0.0
+    return change
 
 
 @inlined
@@ -58,14 +81,14 @@ def _plus(people: Floats, change: Floats) -> Floats:
 def difference_step(program: Program, stepping: Stepping, work: Rows) -> None:
     find_change(program, stepping, work, stepping.dt, LOWEST_RATE)
     for row in range(STATE, STATE + program.cells):
-        work[row] = _plus(work[row], work[row + program.change] * stepping.dt)
+        work[row] = _plus(work[row], _take_change(program, work, row) * stepping.dt)
 
 
 @inlined
 def slope_step(program: Program, stepping: Stepping, work: Rows) -> None:
     find_change(program, stepping, work, 0.0, LOWEST_RATE)
     for row in range(STATE, STATE + program.cells):
-        work[row] = work[row + program.change]
+        work[row] = _take_change(program, work, row)
 
 
 @compiled
@@ -73,10 +96,7 @@ def runge_kutta_step(
     program: Program, schedules: Schedules, stepping: Stepping, work: Rows, time: float
 ) -> None:
     """The rates at the start of the step are already up to date."""
-    dt, change = stepping.dt, program.change
-    start, summed = 2 * change, 3 * change
-    for row in range(STATE, STATE + program.cells):
-        work[row + start], work[row + summed] = work[row], 0.0
+    dt, start, summed = stepping.dt, 2 * program.change, 3 * program.change
     for stage in range(4):
         if stage % 2:
             now = time + _STAGE_TIMES[stage] / stepping.per_year
@@ -88,8 +108,15 @@ def runge_kutta_step(
         # A trial state can dip below zero and take a rate with it. That is no fault of the model.
         find_change(program, stepping, work, span, -inf if stage else LOWEST_RATE)
         for row in range(STATE, STATE + program.cells):
-            work[row + summed] += work[row + change] * span
+            change = _take_change(program, work, row)
+            before = work[row + start] if stage else work[row]
+            total = fma(change, span, work[row + summed]) if stage else change * span
+            if stage == 0:
+                work[row + start] = before
             if stage < 3:
-                work[row] = work[row + start] + work[row + change] * (_STAGE_TIMES[stage + 1] * dt)
+                work[row], work[row + summed] = (
+                    fma(change, _STAGE_TIMES[stage + 1] * dt, before),
+                    total,
+                )
             else:
-                work[row] = _plus(work[row + start], work[row + summed])
+                work[row] = _plus(before, total)

@@ -5,13 +5,30 @@ from math import inf
 from stochtb.engine import layout
 from stochtb.engine.compiling import compiled, inlined
 from stochtb.engine.elementary import at_least
-from stochtb.engine.lanes import Floats, Mask, Rows, floats, lanes_in, where
+from stochtb.engine.lanes import Floats, Mask, Rows, any_of, floats, where
 from stochtb.engine.layout import FAULT, Program, Record
 
 # Rounding can leave a rate such as 1 - 0.9 - 0.1 just below zero, or rate × dt just above 1.
 LOWEST_RATE = -1e-12
 _MOST_EXPOSURE = 1 + 1e-12
 _FINITE = 1e300
+_SAFE_FACTOR = 1e140
+
+
+@inlined
+def check_factors(program: Program, work: Rows, stage: int) -> None:
+    """Many rates share few factors. While these are all plainly valid, no rate needs a check."""
+    doubtful = False
+    for index in range(program.factor_stages[stage], program.factor_stages[stage + 1]):
+        factor = work[program.factors[index]]
+        doubtful |= any_of(~((factor >= 0.0) & (factor < _SAFE_FACTOR)))
+    work[layout.DOUBTFUL, stage] = 1.0 if doubtful else 0.0
+
+
+@inlined
+def in_doubt(work: Rows) -> bool:
+    row = layout.DOUBTFUL
+    return work[row, layout.ONCE] + work[row, layout.TIMED] + work[row, layout.STEPPED] > 0.0
 
 
 @inlined
@@ -37,7 +54,7 @@ def total_rate(program: Program, source: Record, work: Rows) -> Floats:
 def blame(program: Program, source: Record, work: Rows, failed: Mask, too_many: Mask) -> None:
     """Record why the source failed in these lanes, unless they had failed before."""
     failed &= work[FAULT] == 0.0
-    if not lanes_in(failed):
+    if not any_of(failed):
         return
     kind = where(too_many | (floats(source.counted) > 0.0), layout.TOO_MANY, layout.TOO_FAST)
     culprit, value = floats(source.first), total_rate(program, source, work)

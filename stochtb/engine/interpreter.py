@@ -4,7 +4,8 @@ import math
 
 from stochtb.engine import layout
 from stochtb.engine.compiling import compiled, inlined
-from stochtb.engine.lanes import WIDTH, Rows, floats, lanes_in, where
+from stochtb.engine.faults import check_factors
+from stochtb.engine.lanes import WIDTH, Rows, any_of, floats, fma, where
 from stochtb.engine.layout import CLOCK, TIME, Program, Record, Schedules
 
 
@@ -15,17 +16,20 @@ def evaluate(program: Program, work: Rows, stage: int) -> None:
         if instruction.op == layout.DOT:
             total = floats(0.0)
             for term in range(instruction.a, instruction.b):
-                total += work[program.terms[term].a] * work[program.terms[term].b]
+                total = fma(work[program.terms[term].a], work[program.terms[term].b], total)
             work[instruction.out] = total
         else:
             _apply(instruction, work)
+    check_factors(program, work, stage)
 
 
 @inlined
 def _apply(instruction: Record, work: Rows) -> None:
     op, out = instruction.op, instruction.out
     a, b = work[instruction.a], work[instruction.b]
-    if op == layout.DIVIDE:
+    if op == layout.MULTIPLY:
+        work[out] = a * b
+    elif op == layout.DIVIDE:
         work[out] = a / b
     elif op == layout.SUBTRACT:
         work[out] = a - b
@@ -66,7 +70,7 @@ def set_time(program: Program, schedules: Schedules, work: Rows, time: float, cl
         switch = program.code[index]
         before = work[switch.out]
         _apply(switch, work)
-        moved |= lanes_in(work[switch.out] != before) != 0
+        moved |= any_of(work[switch.out] != before)
     for index in range(len(schedules.table)):
         schedule = schedules.table[index]
         value = _look_up(schedules, schedule, time if schedule.linear else clock)

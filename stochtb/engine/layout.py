@@ -18,6 +18,7 @@ import numpy as np
     DRAW,
     COUNTER,  # as words: the replicate and the draw
     KEYS,  # as words: the step's number, and then Philox's two keys for each round
+    DOUBTFUL,  # for each stage, whether any factor of a rate is negative or not finite
     SPARE,  # for a vector that is read one lane at a time
     FAULT,  # the kind of a run's first fault, or 0
     FAULT_EXIT,
@@ -25,7 +26,7 @@ import numpy as np
     FAULT_VALUE,
     FAULT_FASTEST,  # the fastest rate at which any compartment was emptying
     PICKS,  # as shorts: one for each of a few leavers
-) = range(16)
+) = range(17)
 FAULT_ROWS = PICKS - FAULT
 FEW = 28  # At most this many leavers pick their exits one by one.
 STATE = PICKS + FEW // 4
@@ -51,10 +52,10 @@ BAD_RATE, TOO_FAST, TOO_MANY = range(1, 4)
 ONCE, SWITCH, TIMED, STEPPED, REPORTED = range(5)
 
 OPCODES = (
-    *("dot", "subtract", "divide", "minimum", "maximum"),
+    *("dot", "multiply", "subtract", "divide", "minimum", "maximum"),
     *("less", "at_most", "gate", "power", "exp", "log"),
 )
-DOT, SUBTRACT, DIVIDE, MINIMUM, MAXIMUM, LESS, AT_MOST, GATE, POWER, EXP, LOG = range(len(OPCODES))
+DOT, MULTIPLY, SUBTRACT, DIVIDE, MINIMUM, MAXIMUM, LESS, AT_MOST, GATE, POWER, EXP, LOG = range(12)
 
 MOST_PEOPLE = 2.0**53  # Counts are held as floats, which are exact up to here.
 
@@ -80,6 +81,8 @@ class Program(NamedTuple):
     code: np.ndarray  # of INSTRUCTION
     stages: np.ndarray  # where each stage starts in the code, and where the last ends
     terms: np.ndarray  # of PAIR
+    factors: np.ndarray  # the rows that rates are made from, by stage
+    factor_stages: np.ndarray
     sources: np.ndarray  # of SOURCE
     exits: np.ndarray  # of EXIT
     integrals: np.ndarray  # of PAIR: the row of the running total, and that of its integrand

@@ -7,7 +7,17 @@ the draw. The address packs the source, the use of the numbers and the attempt.
 import numpy as np
 
 from stochtb.engine.compiling import inlined
-from stochtb.engine.lanes import Floats, Rows, Words, as_bits, as_floats, bits, words, words_at
+from stochtb.engine.lanes import (
+    Floats,
+    Rows,
+    Words,
+    as_bits,
+    as_floats,
+    bits,
+    high_product,
+    words,
+    words_at,
+)
 from stochtb.engine.layout import COUNTER, DRAW, KEYS, REPLICATE
 
 # Results record this. Change it whenever a seed would give other numbers.
@@ -53,7 +63,7 @@ def set_step(work: Rows, step: int) -> None:
 def philox(work: Rows, c0: Words, c1: Words, c2: Words, c3: Words) -> Block:
     keys, (m0, m1) = words_at(work, KEYS), _MULTIPLIERS
     for i in range(_ROUNDS):
-        high0, high1 = words(bits(c0) * m0 >> 32), words(bits(c2) * m1 >> 32)
+        high0, high1 = high_product(c0, m0), high_product(c2, m1)
         k0, k1 = keys[0, 2 * i + 1], keys[0, 2 * i + 2]
         c0, c1, c2, c3 = high1 ^ (c1 ^ k0), c2 * m1, high0 ^ (c3 ^ k1), c0 * m0
     return c0, c1, c2, c3

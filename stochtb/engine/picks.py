@@ -11,9 +11,9 @@ from stochtb.engine.lanes import (
     Rows,
     Shorts,
     Words,
+    any_of,
     floats,
     floor,
-    lanes_in,
     shorts,
     shorts_at,
     where,
@@ -36,7 +36,7 @@ def arrive(route: Record, work: Rows, people: Floats) -> None:
 
 @inlined
 def pick_exits(program: Program, source: Record, work: Rows) -> None:
-    if not lanes_in(work[source.rows + UNPLACED] > 0.0):
+    if not any_of(work[source.rows + UNPLACED] > 0.0):
         return
     unplaced, digits = shorts(work[source.rows + UNPLACED]), shorts_at(work, PICKS)
     picks = _draw_digits(source, work, unplaced)
@@ -49,11 +49,11 @@ def pick_exits(program: Program, source: Record, work: Rows) -> None:
             for pick in range(first, first + 4):
                 passing += where(digits[pick] < edge, shorts(1), 0)
                 tied_too += where(digits[pick] < edge + 1, shorts(1), 0)
-        if lanes_in(tied_too > passing):
+        if any_of(tied_too > passing):
             passing += _passing_on_a_tie(source, work, picks, edge, later)
         arrive(program.exits[source.first + position], work, floats(unplaced - passing))
         unplaced = passing
-        if not lanes_in(unplaced > 0):
+        if not any_of(unplaced > 0):
             break
 
 
@@ -63,7 +63,7 @@ def _draw_digits(source: Record, work: Rows, people: Shorts) -> int:
     spare = words_at(work, source.rows + FIRST_PICKS)
     _write_four(work, 0, people, spare[0], spare[1])
     picks = 4
-    while lanes_in(people > picks):
+    while any_of(people > picks):
         a, b, c, d = block(work, source.address + PICK_USE * USE + picks // 8)
         _write_four(work, picks, people, a, b)
         _write_four(work, picks + 4, people, c, d)
@@ -85,9 +85,9 @@ def _passing_on_a_tie(
     passing = shorts(0)
     for pick in range(picks):
         tied = shorts_at(work, PICKS)[pick] == edge
-        if lanes_in(tied):
+        if any_of(tied):
             u, _ = uniforms(work, source.address + TIE_USE * USE + pick)
             point = (floats(edge) + (floor(u * _FINE) + 0.5) / _FINE) / _BASE
             below = point * work[source.rows + OPEN_RATE] < later
-            passing += where(tied & below, shorts(1), 0)
+            passing += where(tied, shorts(where(below, 1.0, 0.0)), 0)
     return passing

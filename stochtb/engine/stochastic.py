@@ -18,8 +18,8 @@ from stochtb.engine.binomial import (
 )
 from stochtb.engine.compiling import compiled, inlined
 from stochtb.engine.elementary import at_least, at_most, chance_within
-from stochtb.engine.faults import LOWEST_RATE, blame, exposure_limit, rate_of
-from stochtb.engine.lanes import Floats, Rows, floats, lanes_in, where, words_at
+from stochtb.engine.faults import LOWEST_RATE, blame, exposure_limit, in_doubt, rate_of
+from stochtb.engine.lanes import Floats, Rows, any_of, floats, where, words_at
 from stochtb.engine.layout import (
     FEW,
     FIRST_PICKS,
@@ -57,7 +57,7 @@ def stochastic_step(
             leavers = floats(0.0)
         work[rows + UNPLACED], work[rows + OPEN_RATE] = leavers, work[rows + LATER]
         crowded[crowds] = occupied[i]
-        crowds += lanes_in(leavers > FEW) != 0
+        crowds += any_of(leavers > FEW)
     position = 0
     while crowds:
         crowds = _share_out(program, work, position, queue, crowded, crowds)
@@ -80,7 +80,7 @@ def _draw_leavers(
     for index in range(len(program.sources)):
         source = program.sources[index]
         people = work[source.people]
-        anyone = lanes_in(people > 0.0)
+        anyone = any_of(people > 0.0)
         if source.stage >= stale and (anyone or source.stage < STEPPED):
             _sum_rates(program, source, stepping, work)
         if not anyone:
@@ -91,7 +91,7 @@ def _draw_leavers(
             too_many = people * chance > MOST_PEOPLE / 2
             trials, chance = floats(POISSON_TRIALS), people * chance * (1 / POISSON_TRIALS)
         failed = too_many | (chance != chance)
-        if lanes_in(failed):
+        if any_of(failed):
             blame(program, source, work, failed, too_many)
             chance = where(failed, 0.0, chance)
         work[source.rows + UNPLACED], work[source.rows + OPEN_RATE] = trials, chance
@@ -109,14 +109,13 @@ def _draw_leavers(
 
 @inlined
 def _sum_rates(program: Program, source: Record, stepping: Stepping, work: Rows) -> None:
-    total, lowest = floats(0.0), floats(0.0)
+    total, doubt = floats(0.0), in_doubt(work)
     for index in range(source.end - 1, source.first - 1, -1):
         rate = rate_of(program.exits[index], work)
-        lowest = at_most(lowest, rate)
-        total += at_least(rate, 0.0)
+        total += where(rate >= LOWEST_RATE, at_least(rate, 0.0), nan) if doubt else rate
         work[source.rows + LATER + index - source.first] = total
     chance = total * stepping.dt
-    valid = (lowest >= LOWEST_RATE) & (chance <= exposure_limit(source, stepping.linear))
+    valid = chance <= exposure_limit(source, stepping.linear)
     if not source.counted:
         chance = at_most(chance, 1.0) if stepping.linear else chance_within(chance)
     work[source.rows + LEAVING] = where(valid, chance, nan)
@@ -158,5 +157,5 @@ def _share_out(
         later = work[rows + LATER + position + 1]
         work[rows + OPEN_RATE] = where(crowd > 0.0, later, work[rows + OPEN_RATE])
         crowded[remaining] = crowded[i]
-        remaining += lanes_in(work[rows + UNPLACED] > FEW) != 0
+        remaining += any_of(work[rows + UNPLACED] > FEW)
     return remaining
