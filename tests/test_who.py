@@ -74,7 +74,7 @@ def test_files_in_either_order_equal_their_folder(folder):
     ("name", "forms"),
     [
         ("Namibia", ["NA", "na", "NAM", 516, "516", " NAMIBIA "]),
-        ("Bolivia (Plurinational State of)", ["Bolivia", "068", 68, np.int64(68)]),
+        ("Bolivia (Plurinational State of)", ["Bolivia", "068", "68.0", 68, np.int64(68)]),
         ("Côte d'Ivoire", ["cote d’ivoire", "Ivory Coast"]),
         ("Türkiye", ["TÜRKİYE", "turkiye", "Turkey"]),
         ("Viet Nam", ["Vietnam"]),
@@ -155,6 +155,9 @@ def test_missing_values_are_skipped_and_reported():
     targets = who_targets([burden, resistance.query("iso3 != 'KEN'")], "KEN", measures=measures)
     assert targets.attrs["skipped"][1] == "mdr_share_new: no estimate for 2010 to 2024"
     assert RESISTANCE in who_targets(burden, "KEN").attrs["skipped"][-1]
+
+    targets = who_targets(one_row(e_inc_100k=3, e_inc_100k_hi=9), "KEN", measures="incidence")
+    assert targets.attrs["skipped"] == ["incidence: only one bound, so no interval, for 2024"]
 
 
 @pytest.mark.parametrize(

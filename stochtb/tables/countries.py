@@ -84,8 +84,9 @@ def _nearest(plain: str, known: Mapping[str, set[str]]) -> list[str]:
 
 
 def _plain(label: str) -> str:
-    """A name without its accents, letter case, punctuation, spaces or "the"; 004 is 4."""
-    letters = unicodedata.normalize("NFKD", label.replace("&", " and ")).casefold()
+    """A name without its accents, letter case, punctuation, spaces or "the"; 004.0 is 4."""
+    label = re.sub(r"(?<=\d)[.,]0{1,6}$", "", label).replace("&", " and ")
+    letters = unicodedata.normalize("NFKD", label).casefold()
     words = re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
     if len(words) > 1:
         words = ["saint" if word == "st" else word for word in words if word != "the"]

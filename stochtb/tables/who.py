@@ -53,9 +53,8 @@ def who_targets(
                 raise InputError(f"The measure {name!r} {lack}. Add that file to the paths.")
             skipped.append(f"{name}: it {lack}")
             continue
-        estimates[name], missing = _estimates(files, code, MEASURES[name], asked)
-        if missing:
-            skipped.append(f"{name}: no estimate for {_spans(missing)}")
+        estimates[name], gaps = _estimates(files, code, MEASURES[name], asked)
+        skipped += [f"{name}: {gap} for {_spans(when)}" for gap, when in gaps.items() if when]
     if measures is None and model is not None:
         skipped += _count_deaths_once(estimates)
 
@@ -153,14 +152,14 @@ def _lack(files: WhoFiles, measure: Measure) -> str:
 
 def _estimates(
     files: WhoFiles, code: str, measure: Measure, years: list[int] | None
-) -> tuple[dict[int, list[float]], list[int]]:
-    """The value and bounds in each year, per 100,000 or in percent, and the years without one."""
+) -> tuple[dict[int, list[float]], dict[str, list[int]]]:
+    """The value and bounds in each year, per 100,000 or in percent, and the years with each gap."""
     file = files.by_column[measure.column]
     rows = file.rows(code)
     people = files.population(code) if measure.unit == "people" else None
     # A country that only the other file has lacks this estimate in all of that file's years.
     years = years or sorted(rows or {y for f in files.by_column.values() for y in f.rows(code)})
-    found = {}
+    found, lopsided = {}, []
     for year in years:
         if year not in rows or (people is not None and year not in people):
             continue
@@ -168,7 +167,10 @@ def _estimates(
         if not math.isnan(value):
             scale = 1 if people is None else 100_000 / people[year]
             found[year] = [scale * x for x in (value, *_interval(value, low, high, measure.unit))]
-    return found, [year for year in years if year not in found]
+            if math.isnan(low) != math.isnan(high):
+                lopsided.append(year)
+    missing = [year for year in years if year not in found]
+    return found, {"no estimate": missing, "only one bound, so no interval,": lopsided}
 
 
 def _interval(value: float, low: float, high: float, unit: str) -> tuple[float, float]:
