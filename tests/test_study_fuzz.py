@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import stochtb
 from stochtb.cli.work import open_study
 from stochtb.study.analyses import ANALYSES
+from stochtb.study.calibration import Calibrate, Who
 from stochtb.study.read import read_study
 from stochtb.study.schema import Study
 
@@ -48,6 +49,7 @@ LINES = st.one_of(
 def path(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fuzz")
     (folder / "t.csv").write_text("year,value\n2010,0.5\n")
+    (folder / "who.csv").write_text("country,iso3,year,e_inc_100k\nKenya,KEN,2011,200\n")
     return folder / "study.toml"
 
 
@@ -57,6 +59,20 @@ def test_any_value_under_any_key_is_read_or_refused(path, lines):
     path.write_text("\n".join(['model = "india_inh_rif"', *map(" = ".join, lines)]))
     with suppress(stochtb.StochTBError):
         assert isinstance(open_study(read_study(path), {}).keywords, dict)
+
+
+@given(
+    st.sampled_from([*Calibrate.known_keys(), *(f"who.{key}" for key in Who.known_keys())]), VALUES
+)
+def test_any_value_in_calibrate_gives_targets_and_unknowns_or_is_refused(path, key, value):
+    keys = {"fit": '"self_cure_rate"', "targets": '[["incidence", 2011, 180]]'}
+    keys |= {"who.files": '"who.csv"', "who.country": '"Kenya"', key: value}
+    lines = ['model = "india_inh_rif"', "[calibrate]", *map(" = ".join, keys.items())]
+    path.write_text("\n".join(lines))
+    with suppress(stochtb.StochTBError):
+        job = open_study(read_study(path), {})
+        assert job.study.calibrate.stand_in(job.model, None)
+        assert len(job.study.calibrate._all_targets(job.model))
 
 
 @given(st.integers(0, len(PUBLISHED)), st.integers(0, 40), st.binary(max_size=8))

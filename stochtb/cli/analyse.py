@@ -89,7 +89,7 @@ def analyse(
         job = work.open_study(study, flags)
         job.check([analysis])
         if job.study.calibrate:
-            job = Job(job.study, job.model, job.calibrate())
+            job = job.after(job.calibrate())
     work.answer_one(job, analysis, out, time)
 
 

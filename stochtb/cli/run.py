@@ -41,7 +41,7 @@ def run(target: str, out: str | None, **flags: Any) -> None:
     work.check_outputs([out, *fits, *tables.values()], target, job.study)
     job.check(tables)
     if fits:
-        job = work.fit_and_save(job, *fits)
+        job = job.after(work.fit_and_save(job, *fits))
         click.echo()
     note = work.saved_note(out)
     save(job.result, out)

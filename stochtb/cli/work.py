@@ -10,6 +10,8 @@ from typing import Any
 import click
 import xarray as xr
 
+from stochtb.analysis.fit import Fit
+from stochtb.analysis.posterior_draws import Posterior
 from stochtb.analysis.tidy import tidy
 from stochtb.errors import FileError, InputError
 from stochtb.library import list_models
@@ -58,8 +60,8 @@ def check_outputs(outputs: Iterable[str], target: str, study: Study, kind: str =
                     )
 
 
-def fit_and_save(job: Job, path: str) -> Job:
-    """Do the study's [calibrate], save and print the fit, and return the job that runs it."""
+def fit_and_save(job: Job, path: str) -> Fit | Posterior:
+    """Do the study's [calibrate], and save and print the fit."""
     job.keywords  # noqa: B018 (Warnings about its files should not wait for the fit.)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -76,7 +78,7 @@ def fit_and_save(job: Job, path: str) -> Job:
     if fit.problems:
         state = "has problems" if getattr(fit, "converged", True) else "has not converged"
         warnings.warn(f"The fit {state}. Read the list above before you use it.", stacklevel=2)
-    return Job(job.study, job.model, fit)
+    return fit
 
 
 def print_analysis(job: Job, label: str, answer: xr.Dataset, time: float | None = None) -> None:

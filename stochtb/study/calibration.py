@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import PlainValidator, model_validator
 
 import stochtb
+from stochtb.errors import StochTBError
 from stochtb.study.section import Section
 from stochtb.study.values import (
     BadValue,
@@ -53,7 +55,15 @@ def _fit(value: object) -> list[Any]:
 
 
 def _paths(value: object, files: Files) -> list[Path]:
-    return [files.add(item) for item in (value if isinstance(value, list) else [value])]
+    from stochtb.tables.who_files import in_folder
+
+    paths = [files.add(item) for item in (value if isinstance(value, list) else [value])]
+    for path in paths:
+        with suppress(
+            StochTBError, OSError
+        ):  # It is a file, or who_targets will say what is wrong.
+            files.named += in_folder(path)
+    return paths
 
 
 def _years(value: object) -> list[int]:
@@ -115,6 +125,19 @@ class Calibrate(Section):
         if self.method == "bayesian":
             return stochtb.posterior(model, self._all_targets(model), self.fit, **settings)
         return stochtb.calibrate(model, self._all_targets(model), self.fit, **settings)
+
+    def stand_in(self, model: Model, parameters: Any) -> dict[str, Any]:
+        """The starting values, shaped as the fit's will be, on which analyses can be tried."""
+        from stochtb.analysis.runs import base_values
+        from stochtb.analysis.unknowns import read_unknowns
+
+        definition = model._definition()
+        given = base_values(definition, parameters)
+        unknowns = read_unknowns(definition, self.fit, given)
+        values = unknowns.values(unknowns.start[None].repeat(2, axis=0))
+        return given | {
+            name: x if self.method == "bayesian" else x[0] for name, x in values.items()
+        }
 
     def _all_targets(self, model: Model) -> Targets:
         """Each source is read alone, so that a fault is reported at its own row."""

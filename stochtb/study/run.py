@@ -55,15 +55,15 @@ def with_supplied_scenarios(study: Study, model: Model) -> Study:
 def run_study(study: Study, model: Model) -> xr.Dataset:
     """Simulate `model` with the study's settings, after its [calibrate] and over its [sample]."""
     job = Job(study, model)
-    return (Job(study, model, job.calibrate()) if study.calibrate else job).result
+    return (job.after(job.calibrate()) if study.calibrate else job).result
 
 
 class Job:
     """What analyses work on: a model, its settings, and its result, which is run on first use."""
 
-    def __init__(self, study: Study, model: Model, fit: Fit | Posterior | None = None) -> None:
-        """`fit` is what the study's [calibrate] found. Without it, the job has unfitted values."""
-        self.study, self.model, self.fit = study, model, fit
+    def __init__(self, study: Study, model: Model, fitted: dict[str, Any] | None = None) -> None:
+        """`fitted` holds the parameters after [calibrate], those that the study gave included."""
+        self.study, self.model, self._fitted = study, model, fitted
         _check_fit_draws(study)
         sample = study.analyses.get("sample")
         self.sample = sample if isinstance(sample, Sample) else None
@@ -72,8 +72,8 @@ class Job:
     def keywords(self) -> dict[str, Any]:
         """The keywords of `simulate`, without the sample's draws."""
         study, keywords = self.study, self.study.keywords()
-        if self.fit is not None:  # It holds all that the study gave it, too.
-            return keywords | {"parameters": fitted_values(self.fit, study.fit_draws)}
+        if self._fitted is not None:
+            return keywords | {"parameters": self._fitted}
         values: dict[str, Any] = {}
         if study.fit:
             size = None if study.calibrate else study.fit_draws
@@ -92,6 +92,10 @@ class Job:
         with naming("calibrate"):
             return self.study.calibrate.run(self.model, keywords)
 
+    def after(self, fit: Fit | Posterior) -> "Job":
+        """The job that runs what `calibrate` found."""
+        return Job(self.study, self.model, fitted_values(fit, self.study.fit_draws))
+
     @cached_property
     def draws(self) -> xr.Dataset | None:
         return self.sample.draw(self.model, self.keywords.get("seed")) if self.sample else None
@@ -109,6 +113,13 @@ class Job:
 
     def check(self, labels: Iterable[str]) -> None:
         """Raise now what these analyses would refuse after a long run."""
+        if self.study.calibrate and self._fitted is None:
+            given = self.keywords.get("parameters")
+            with naming("calibrate"):
+                values = self.study.calibrate.stand_in(self.model, given)
+            job = Job(self.study, self.model, values)
+            job.blank  # noqa: B018 (The run's settings are checked before a long fit.)
+            return job.check(labels)
         with naming("sample"):
             if self.draws is not None and self.sample:
                 self.sample.check_draws(self.model, self.draws, self.keywords)

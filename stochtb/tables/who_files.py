@@ -144,13 +144,13 @@ def _sources(paths: Paths) -> list[Source]:
     for source in given:
         # Unlike Path.is_dir, this does not raise on a name that is too long.
         if isinstance(source, str | os.PathLike) and os.path.isdir(as_path(source)):  # noqa: PTH112
-            sources += _in_folder(as_path(source))
+            sources += in_folder(as_path(source))
         else:
             sources.append(source)
     return sources
 
 
-def _in_folder(folder: Path) -> list[Path]:
+def in_folder(folder: Path) -> list[Path]:
     try:
         files = sorted(file for file in folder.iterdir() if file.suffix.lower() in _SUFFIXES)
     except OSError as error:
