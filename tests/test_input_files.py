@@ -93,6 +93,11 @@ def test_draws_in_a_file_run_as_the_same_arrays_do(epidemic):
     assert stochtb.propagate(epidemic, path, seed=1, replicates=2).equals(expected)
 
 
+def test_a_column_of_remarks_beside_draws_is_ignored(epidemic):
+    values, _ = read_parameters(epidemic._definition(), write("beta,Remarks\n1,too low\n2,"))
+    assert {name: x.tolist() for name, x in values.items()} == {"beta": [1, 2]}
+
+
 def test_a_file_of_one_row_gives_an_analysis_its_base_values(epidemic):
     found, expected = (
         stochtb.one_way(epidemic, vary={"beta": (1, 3)}, parameters=x, history="base")

@@ -96,6 +96,7 @@ def test_every_form_of_value_reaches_simulate_as_written(read):
         ("parameters.x = {times=[1, 1], values=[1, 2]}", "at 'parameters.x.times': Times must"),
         ("parameters.x = {times=[1], values=[1], between='stp'}", "Did you mean 'step'"),
         ("dt = 1/48", "(at line 2, column 7): 'dt = 1/48'. Put a fraction in quotes"),
+        ("```", "Delete the lines of backticks"),
         ("mode = ode", "Put text in quotes"),
         ("mode = “ode”", "left double quotation mark"),
         ("population = 100,000", "Write numbers as"),

@@ -101,6 +101,12 @@ def test_an_unconverged_posterior_warns_whenever_it_is_used():
     assert "has only 32 draws" in call("run in/s.toml --fit-draws 33", status=2).stderr
 
 
+def test_a_flag_of_calibrate_overrides_the_tables_own_key():
+    call("calibrate in/s.toml --seed 7", MODEL + BAYESIAN)
+    assert stochtb.load_fit("s_fit.nc").seed == 7
+    assert "without chance" in call("calibrate in/s.toml --mode stochastic", status=2).stderr
+
+
 def test_whos_estimates_join_the_studys_own_targets():
     Path("in/who").mkdir()
     Path("in/who/TB_burden_countries.csv").write_text(WHO)

@@ -1,5 +1,6 @@
 """`stochtb calibrate`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -13,6 +14,7 @@ from stochtb.errors import InputError
 @click.option(
     "-o", "--out", metavar="FILE", help="The NetCDF file to write.  [default: NAME_fit.nc]"
 )
+@click.option("--mode", metavar="MODE", help="ode (the default) or deterministic.")
 @fitting_options
 def calibrate(target: str, out: str | None, **flags: Any) -> None:
     """Fit the model as the study's [calibrate] table says. Flags override the file.
@@ -25,10 +27,9 @@ def calibrate(target: str, out: str | None, **flags: Any) -> None:
       stochtb calibrate kenya.toml
       stochtb run preventive_treatment --option country=kenya --fit kenya_fit.nc
     """
-    from pathlib import Path
-
     from stochtb.cli import work
     from stochtb.study.read import find_study
+    from stochtb.study.run import Job
 
     study = find_study(target)
     if study.calibrate is None:
@@ -37,6 +38,10 @@ def calibrate(target: str, out: str | None, **flags: Any) -> None:
             '  [calibrate]\n  targets = "targets.csv"\n  fit = ["transmission_rate"]'
         )
     job = work.open_study(study, flags)
+    # Here a flag is about the fit, so it overrides the table's own key as well as the study's.
+    own = {key: getattr(job.study, key) for key in ("mode", "dt", "seed") if flags[key] is not None}
+    table = study.calibrate.model_copy(update=own)
+    job = Job(job.study.model_copy(update={"calibrate": table}), job.model)
     out = f"{Path(target).stem}_fit.nc" if out is None else out
     work.check_outputs([out], target, job.study)
     work.fit_and_save(job, out)

@@ -80,8 +80,8 @@ def study_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def fitting_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Those of `study_options` that bear on a fit."""
-    unused = {"replicates", "stop", "save_every", "record", "sample", "fit_draws"}
+    """Those of `study_options` that bear on a fit, but for --mode, whose choices differ."""
+    unused = {"mode", "replicates", "stop", "save_every", "record", "sample", "fit_draws"}
     options = study_options(command).__click_params__  # type: ignore[attr-defined]
     options[:] = [option for option in options if option.name not in unused]
     return command
