@@ -10,13 +10,14 @@ from numpy.random import RandomState
 from stochtb.analysis.convergence import LEAST_STEPS, diagnose, objections
 from stochtb.analysis.density import Advance, Density, Mode, log_density, log_prior
 from stochtb.analysis.emulator import Emulator
-from stochtb.analysis.proposals import Differential, Guided, Independent, Proposal, Proposed
+from stochtb.analysis.guided import Guided
+from stochtb.analysis.proposals import Differential, Independent, Proposal, Proposed
 
 _ROUNDS = (8, 12, 20, 30, 50, 100, 200)  # steps of warm-up between adaptations
 _LEAST_ROUNDS = 2
 _BRISK = 0.4  # a mean squared jump, in variances, at which more warm-up would not repay its cost
 _MOST_REMEMBERED = 8192  # runs that the emulator is fitted to
-_LEAST_SHARE = 0.1  # of the walkers, for each proposal
+_LEAST_SHARE = 0.07  # of the walkers, for each proposal
 _INDEPENDENT = 1  # its place among the proposals
 _PRIOR_SD = np.pi / np.sqrt(3)
 
@@ -43,7 +44,7 @@ class Walkers:
         self._runs: list[tuple[np.ndarray, np.ndarray]] = []
         self._failed: list[np.ndarray] = []
         self._warming, self._nearby = True, 0
-        self._shares, self._step = np.array([0.6, 0.2, 0.2]), 0.2
+        self._shares = np.array([0.6, 0.2, 0.2])
         self._chosen = np.zeros(count, int)
 
         size = len(modes[0].position)
@@ -70,7 +71,7 @@ class Walkers:
             merit = gains**2 + 1e-12
             self._shares = _LEAST_SHARE + (1 - 3 * _LEAST_SHARE) * merit / merit.sum()
             self._adapt(positions[steps // 4 :].reshape(-1, size))
-            enough = done >= _LEAST_ROUNDS + min(size // 4, 3)
+            enough = done >= _LEAST_ROUNDS + min(size // 3, 4)
             if taken == most_steps or (enough and (jumps**2).mean((0, 1)).min() > _BRISK):
                 break
         self._warming = False
@@ -110,14 +111,13 @@ class Walkers:
     def _adapt(self, past: np.ndarray) -> None:
         size = past.shape[1]
         centre = past.mean(axis=0)
-        # The best mode's covariance counts as a few points, which keeps the sum positive definite.
-        scatter = (past - centre).T @ (past - centre) + size * self._roots[0] @ self._roots[0].T
-        root = np.linalg.cholesky(scatter / (len(past) + size) * (1 + 1e-10 * np.eye(size)))
+        root = _root(past, self._roots[0])
         runs = (np.concatenate(x)[-_MOST_REMEMBERED:] for x in zip(*self._runs, strict=True))
         emulator = Emulator(self._density, *runs)
-        guided = Guided(emulator, root, self._step, moves=1 + min(size // 2, 9))
-        guided.tune(self._state.coords, self._random)
-        self._step = guided.step
+        logs, best = emulator.logarithms.of, self._modes[0].position
+        stretch = (logs(best + 0.01) - logs(best - 0.01) + 1e-16) / 0.02
+        log_root = _root(logs(past), stretch[:, None] * self._roots[0])
+        guided = Guided(emulator, past, log_root, self._random)
         count = len(self._modes)
         independent = Independent(
             [centre, np.zeros(size), *(mode.position for mode in self._modes)],
@@ -159,3 +159,11 @@ class Walkers:
             self._nearby += int(nearby.sum())
             self._failed.append(self._density.values(positions[nearby & ~ran]))
         return heights
+
+
+def _root(points: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """A root of the points' covariance. That of the guess counts as a few, to keep it regular."""
+    count, size = points.shape
+    gaps = points - points.mean(axis=0)
+    covariance = (gaps.T @ gaps + size * guess @ guess.T) / (count + size)
+    return np.linalg.cholesky(covariance * (1 + 1e-10 * np.eye(size)))

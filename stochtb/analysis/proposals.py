@@ -11,13 +11,10 @@ import numpy as np
 from numpy.random import RandomState
 from scipy.special import logsumexp
 
-from stochtb.analysis.emulator import Emulator
-
 Proposed = tuple[np.ndarray, np.ndarray]
 Proposal = Callable[[np.ndarray, RandomState], Proposed]
 
 _FREEDOM = 5
-_LEAPS = 12
 
 
 class Independent:
@@ -59,58 +56,3 @@ class Differential:
         scale = 2.38 / np.sqrt(2 * size) * 8 ** -(random.rand(count, 1) ** 2)
         jitter = 0.01 * random.randn(count, size) @ self.root.T
         return positions + scale * (first - second + jitter), np.zeros(count)
-
-
-@dataclass
-class Guided:
-    """Several moves of Hamiltonian Monte Carlo on an emulator: Liu's surrogate transition.
-
-    They are reversible for the emulator, so the ratio of proposal densities is the emulator's own,
-    and a poor emulator slows the chain without biasing it.
-    """
-
-    emulator: Emulator
-    root: np.ndarray  # of the posterior's covariance
-    step: float
-    moves: int
-
-    def __call__(self, positions: np.ndarray, random: RandomState) -> Proposed:
-        # Some walkers creep, which succeeds even where the emulator is poor or sharply curved.
-        pace = np.where(random.rand(len(positions), 1) < 0.15, 0.2, 1.0)
-        state = positions, *self.emulator(positions)
-        before = state[1]
-        for _ in range(self.moves):
-            state, _ = self._move(state, pace, random)
-        return state[0], before - state[1]
-
-    def tune(self, positions: np.ndarray, random: RandomState) -> None:
-        """Set the step at which the emulator accepts about four moves in five."""
-        state = positions, *self.emulator(positions)
-        for gain in (3, 2, 2, 1, 1, 1, 0.5, 0.5):
-            state, accepted = self._move(state, np.ones((len(positions), 1)), random)
-            self.step = min(self.step * np.exp(gain * (accepted.mean() - 0.8)), 0.5)
-
-    def _move(
-        self,
-        state: tuple[np.ndarray, np.ndarray, np.ndarray],
-        pace: np.ndarray,
-        random: RandomState,
-    ) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray], np.ndarray]:
-        new, heights, slopes = state
-        step = self.step * pace * random.uniform(0.3, 1.3, pace.shape)
-        momenta = random.randn(*new.shape)
-        energy = (momenta**2).sum(axis=1) / 2 - heights
-        with np.errstate(all="ignore"):  # a path that diverges is refused below
-            for _ in range(_LEAPS):
-                momenta = momenta + step / 2 * (slopes @ self.root)
-                new = new + step * (momenta @ self.root.T)
-                heights, slopes = self.emulator(new)
-                momenta = momenta + step / 2 * (slopes @ self.root)
-            gain = energy - (momenta**2).sum(axis=1) / 2 + heights
-        accepted = gain > -random.standard_exponential(len(new))
-        rows = accepted[:, None]
-        return (
-            np.where(rows, new, state[0]),
-            np.where(accepted, heights, state[1]),
-            np.where(rows, slopes, state[2]),
-        ), accepted

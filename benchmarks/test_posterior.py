@@ -1,0 +1,31 @@
+"""A Bayesian fit of the largest model, whose targets are too few to identify its parameters."""
+
+from pathlib import Path
+
+import stochtb
+
+TARGETS = Path(__file__).parents[1] / "configs" / "preventive_treatment_india_targets.csv"
+
+
+def test_preventive_treatment_for_india_converges(fastest, report):
+    model = stochtb.load_model("preventive_treatment", country="india")
+    parameters = model._definition().parameters
+    fit = [n for n, p in parameters.items() if p.source.startswith("fitted to the authors' nine")]
+    assert len(fit) == 15
+    found = []
+    seconds = fastest(
+        lambda: found.append(stochtb.posterior(model, TARGETS, fit, seed=1, threads=2, dt=1 / 120)),
+        rounds=1,
+    )
+    result = found[0]
+    print(result)
+    assert result.converged, result.problems
+    assert result.table["met"].all()
+    checks = result.diagnostics
+    detail = (
+        f"{result.runs:,} runs, R-hat {checks['r_hat'].max():.4f}, "
+        f"effective size {checks[['ess_bulk', 'ess_tail']].min(axis=None):,.0f}"
+    )
+    report(
+        "preventive_treatment: converged posterior", seconds / 60, "min", under=15, detail=detail
+    )
