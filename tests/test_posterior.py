@@ -13,6 +13,7 @@ from stochtb.analysis.convergence import diagnose, objections
 from stochtb.analysis.density import Density, find_modes
 from stochtb.analysis.emulator import Emulator
 from stochtb.analysis.objective import Objective
+from stochtb.ensemble.blas import single_threaded_blas
 
 SD = 0.15
 TIMES = np.array([1.0, 2.0, 4.0])
@@ -61,10 +62,11 @@ def brief(model, fit=tuple(RANGES), targets=TARGETS, max_steps=6, **keywords):
 
 def sample(misfit, low, high, seed, walkers=32, most=2000):
     density, rng = Density(misfit, np.array(low), np.array(high)), np.random.default_rng(seed)
-    modes = find_modes(density, (density.low + density.high) / 2, rng, int)
-    chains = Walkers(density, modes, walkers, rng)
-    chains.warm_up(most, int)
-    return chains.sample(most, int).values
+    with single_threaded_blas():
+        modes = find_modes(density, (density.low + density.high) / 2, rng, int)
+        chains = Walkers(density, modes, walkers, rng)
+        chains.warm_up(most, int)
+        return chains.sample(most, int).values
 
 
 def doubts(chain):

@@ -38,7 +38,7 @@ class Guided:
         curvature = slopes.T @ slopes / len(slopes)  # by Fisher's identity
         self._tune(root, curvature, _GENTLE_PATH, logs[:32], random)
         if self._step < _GENTLE_STEP:
-            # Scaling by the covariance would magnify the ridge's bends, and lengthen the way along it.
+            # Scaling by the covariance would magnify the ridge's bends, and lengthen the path.
             precision = curvature / _RIDGE_STIFFNESS + np.diag(1 / (root**2).sum(axis=1))
             root = np.linalg.inv(np.linalg.cholesky(precision * (1 + 1e-10 * np.eye(len(root))))).T
             self._tune(root, curvature, _RIDGE_PATH, logs[:32], random)
