@@ -1,5 +1,6 @@
 """The search for least squares, which goes round the points that cannot run."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from stochtb.errors import SimulationError
 
 _NUDGE = 1e-5  # of a parameter's size: well above the 1e-10 to which equilibria are solved
 _AT_BOUND = 1e-4  # likewise
-_MOST_EVALUATIONS = 200
-_SCATTERED, _RESTARTS = 64, 2
+_EXACT = 1e-7  # standard deviations
+_TRIAL_EVALUATIONS, _MOST_EVALUATIONS = 10, 200
+_SCATTERED, _RESTARTS = 32, 2
 _WIDER = 4.0  # Without a range, other starts are tried up to this factor away.
 
 
@@ -27,28 +29,25 @@ class Descent(NamedTuple):
 
 
 def search(objective: Objective) -> Descent:
-    """From the start and, while a target is missed, from the best of some scattered points."""
-    best = None if objective.reason(objective.start) else _descend(objective, objective.start)
-    if best is not None and _meets_all(objective, best):
-        return best
-    low, high = plausible(objective, objective.start).T
-    points = low + (high - low) * qmc.Sobol(len(low), rng=np.random.default_rng(0)).random(
-        _SCATTERED
-    )
-    costs = (objective.residuals(points) ** 2).sum(axis=1)
-    for row in np.argsort(costs)[: min(_RESTARTS, np.isfinite(costs).sum())]:
-        found = _descend(objective, points[row])
+    """From the start and, while a target is missed, from the best of some scattered points.
+
+    Each gets a short trial, so that little time is lost where one strain has taken over or TB has
+    died out. The best is then taken to its end.
+    """
+    best = None
+    for start in _starts(objective):
+        found = _descend(objective, start, _TRIAL_EVALUATIONS)
         # The user's own start wins a tie.
         if best is None or found.cost < 0.999 * best.cost:
             best = found
-        if _meets_all(objective, best):
-            break
+            if objective.targets.met(objective.predict(best.point)).all():
+                break
     if best is None:
         raise SimulationError(
             f"The starting values cannot run, nor can {_SCATTERED} other points. Give others in "
             f"`parameters`, or mend the cause: {objective.reason(objective.start)}"
         )
-    return best
+    return best if best.settled else _descend(objective, best.point, _MOST_EVALUATIONS)
 
 
 def sizes(objective: Objective, point: np.ndarray) -> np.ndarray:
@@ -74,11 +73,17 @@ def slopes(objective: Objective, point: np.ndarray, steps: np.ndarray) -> np.nda
     return (residuals[1:] - residuals[0]) / steps[:, None]
 
 
-def _meets_all(objective: Objective, found: Descent) -> bool:
-    return found.settled and bool(objective.targets.met(objective.predict(found.point)).all())
+def _starts(objective: Objective) -> Iterator[np.ndarray]:
+    if not objective.reason(objective.start):
+        yield objective.start
+    low, high = plausible(objective, objective.start).T
+    cube = qmc.Sobol(len(low), rng=np.random.default_rng(0)).random(_SCATTERED)
+    points = low + (high - low) * cube
+    costs = (objective.residuals(points) ** 2).sum(axis=1)
+    yield from points[np.argsort(costs)[: min(_RESTARTS, np.isfinite(costs).sum())]]
 
 
-def _descend(objective: Objective, start: np.ndarray) -> Descent:
+def _descend(objective: Objective, start: np.ndarray, evaluations: int) -> Descent:
     # scipy's first step is as long as its start is far from 0, so each parameter starts at 1.
     scale, (low, high) = sizes(objective, start), objective.bounds.T
 
@@ -86,7 +91,8 @@ def _descend(objective: Objective, start: np.ndarray) -> Descent:
         return np.clip(start + (scaled - 1) * scale, low, high)
 
     def residuals(scaled: np.ndarray) -> np.ndarray:
-        return objective.residuals(point_at(scaled))[0]
+        found = objective.residuals(point_at(scaled))[0]
+        return 0 * found if (abs(found) < _EXACT).all() else found  # which ends the search
 
     def jacobian(scaled: np.ndarray) -> np.ndarray:
         point = point_at(scaled)
@@ -106,7 +112,7 @@ def _descend(objective: Objective, start: np.ndarray) -> Descent:
                 jacobian,
                 bounds=(1 + (low - start) / scale, 1 + (high - start) / scale),
                 ftol=1e-7,
-                max_nfev=_MOST_EVALUATIONS,
+                max_nfev=evaluations,
             )
     except ValueError:  # scipy moves a start off its bound, perhaps to where it cannot run.
         return Descent(start, residuals(ones), settled=False)

@@ -21,7 +21,9 @@ _REQUIRED, _OPTIONAL = ["output", "time", "value"], ["low", "high", "scenario", 
 _Z = 1.96  # low and high are a 95% interval
 _USUAL_SD = 0.05  # relative, of a target without one
 _CLOSE = 0.01  # relative: how near such a target must be to count as met
-_LEAST_RATIO = 1e-6  # Below this the logarithm goes on as a line, so that 0 is a finite miss.
+# Below this the logarithm goes on as a line, so that 0 is a finite miss. The line is all but flat,
+# so it starts low enough for a search to climb back from an epidemic that has nearly died out.
+_LEAST_RATIO = 1e-30
 _SELECTION = re.compile(r"([^\[\]]*)\[([^\[\]]*)\]")
 
 
