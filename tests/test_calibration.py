@@ -1,13 +1,17 @@
 """Least-squares fits, against closed forms and the built-in models' own fitted values."""
 
+import re
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import stochtb
+from stochtb.cli import main
 
+ROOT = Path(__file__).parents[1]
 INH_RIF = {
     "transmission_rate_history": 7.209156,
     "inh_initial_share": 0.160709,
@@ -29,6 +33,11 @@ def calibrate(*arguments, **keywords):
         fit = stochtb.calibrate(*arguments, **keywords)
     assert [str(warning.message) for warning in caught] == fit.problems
     return fit
+
+
+def command(*arguments):
+    outcome = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert outcome.exit_code == 0, outcome.output
 
 
 def displaced(values):
@@ -67,22 +76,50 @@ def test_india_xpert_is_recovered_from_displaced_values():
     assert not fit.problems
 
 
-def test_the_refit_of_india_urban_rural_meets_its_targets_when_simulated():
-    model = stochtb.load_model("india_urban_rural")
-    names = ["transmission_rate_ds", "transmission_rate_mdr"]
-    names += ["public_share_max", "second_line_share_max"]
-    fit = calibrate(
-        model, Path(__file__).parents[1] / "configs/india_urban_rural_targets.csv", names
-    )
-    result = stochtb.simulate(model, mode="ode", parameters=fit.parameters).sel(scenario="national")
+def test_the_refit_of_india_urban_rural_meets_its_targets_and_gives_its_pages_figures(tmp_path):
+    command("calibrate", ROOT / "configs/india_urban_rural_refit.toml", "-o", tmp_path / "fit.nc")
+    fit, model = stochtb.load_fit(tmp_path / "fit.nc"), stochtb.load_model("india_urban_rural")
+    result = stochtb.simulate(model, mode="ode", parameters=fit.parameters)
+    national = result.sel(scenario="national")
+    last = national.sel(time=2016)
+    public = national["national_public_starts"].sel(time=slice(1998, 2016)).sum().item()
+    second = national["national_second_line_starts"].sel(time=slice(2008, 2016)).sum().item()
     assert not fit.problems
-    assert 112 < result["incidence"].sel(time=2016) < 355
-    assert 195 < result["prevalence"].sel(time=2016) < 312
-    assert 0.026 < result["mdr_share_incidence"].sel(time=2016) < 0.037
-    assert 17.65e6 < result["national_public_starts"].sel(time=slice(1998, 2016)).sum() < 21.57e6
-    assert (
-        83_478 < result["national_second_line_starts"].sel(time=slice(2008, 2016)).sum() < 102_028
-    )
+    assert 112 < last["incidence"] < 355 and 195 < last["prevalence"] < 312
+    assert 0.026 < last["mdr_share_incidence"] < 0.037
+    assert 17.65e6 < public < 21.57e6 and 83_478 < second < 102_028
+
+    deaths = result["national_tb_deaths"].sel(time=slice(1998, 2017)).sum("time").to_series()
+    rates = result["tb_mortality"].sel(time=slice(2020, 2025)).mean("time").to_series()
+    shares = [last[f"mdr_share_{name}"].item() for name in ("incidence", "prevalence")]
+    cells = [
+        *(f"{rates[x] / rates['national'] - 1:+.1%}".replace("-", "−") for x in ("rural", "urban")),
+        *(f"{last[name].item():.1f}" for name in ("incidence", "prevalence")),
+        "{:.1%} of incidence, {:.1%} of prevalence".format(*shares),
+        f"{public / 1e6:.2f} million",
+        f"{round(second, -2):,.0f}",
+        f"{(deaths['no_rntcp'] - deaths['national']) / 1e6:.2f} million",
+        *(f"`{n}` | {x.start:g} | {x.fitted:.3g}" for n, x in fit.estimates.iterrows()),
+    ]
+    page = (ROOT / "docs/models/india_urban_rural.md").read_text(encoding="utf-8")
+    assert [cell for cell in cells if f"| {cell} |" not in page] == []
+
+    ranges = {name: model.parameters[name].range for name in fit.estimates.index}
+    held = calibrate(model, ROOT / "configs/india_urban_rural_targets.csv", ranges)
+    assert held.table.query("met")["output"].tolist() == ["incidence"]
+    assert held.estimates.query("fitted > low").index.tolist() == ["transmission_rate_ds"]
+
+
+def test_the_manuals_examples_run_in_an_empty_folder(tmp_path, monkeypatch):
+    page = (ROOT / "docs/calibration.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    variables = {}
+    with pytest.warns(UserWarning, match="is missed|sits at its upper bound"):
+        exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), variables)
+    assert not variables["fit"].problems and len(variables["bounded"].problems) == 2
+    Path("study.toml").write_text(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
+    command("run", "study.toml", "-o", "result.nc", "--seed", 1)
+    assert stochtb.load("result.nc")["active"].equals(variables["result"]["active"])
 
 
 @pytest.mark.parametrize("mode", ["ode", "deterministic"])
