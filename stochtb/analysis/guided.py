@@ -20,6 +20,8 @@ _MOST_LEAPS = 80  # in a move
 _GENTLE_STEP = 0.2  # A posterior that needs a shorter one is taken for a curved ridge.
 _GENTLE_PATH, _RIDGE_PATH = 2.0, 8.0  # lengths of a move, in standard deviations
 _RIDGE_STIFFNESS = 70.0  # the most curvature that is left across a ridge, on average
+_CREEPING, _CREEP = 0.15, 0.15  # share of the proposals, and their relative step
+_FLATTENING, _FLAT_POWER = 0.25, 0.5  # share of the proposals, and their power of the likelihood
 
 
 class Guided:
@@ -44,11 +46,14 @@ class Guided:
             self._tune(root, curvature, _RIDGE_PATH, logs[:32], random)
 
     def __call__(self, positions: np.ndarray, random: RandomState) -> Proposed:
-        # Some walkers creep, which succeeds even where the emulator is poor or sharply curved.
-        pace = np.where(random.rand(len(positions)) < 0.15, 0.15, 1.0)
-        first = state = self._state(self._box.of(positions))
+        # Some walkers creep, which succeeds where the emulator is sharply curved. Some others
+        # flatten its likelihood, which frees them from a place where it is far too low.
+        lot = random.rand(len(positions))
+        pace = np.where(lot < _CREEPING, _CREEP, 1.0)
+        power = np.where(lot > 1 - _FLATTENING, _FLAT_POWER, 1.0)
+        first = state = self._state(self._box.of(positions), power)
         for _ in range(_MOVES):
-            state, _ = self._move(state, pace, random)
+            state, _ = self._move(state, pace, power, random)
         moved = (state[0] != first[0]).any(axis=1, keepdims=True)
         new = np.where(moved, self._box.positions(state[0]), positions)
         return new, first[1] + log_prior(positions) - state[1] - log_prior(new)
@@ -64,18 +69,20 @@ class Guided:
         """Take `root` as the scale, and find the step at which three moves in four succeed."""
         self._root, self._inverse, self._covariance = root, np.linalg.inv(root), root @ root.T
         self._mirrors = 2 * self._covariance / self._covariance.diagonal()[:, None]
-        self._path, state = path, self._state(logs)
+        ones = np.ones(len(logs))
+        self._path, state = path, self._state(logs, ones)
         stiffness = np.linalg.eigvalsh(root.T @ curvature @ root)[-1]
         self._step = min(0.8 / np.sqrt(1 + stiffness), _LONGEST_STEP)
         for gain in (1.5, 1, 1, 0.5):
-            state, accepted = self._move(state, np.ones(len(logs)), random)
+            state, accepted = self._move(state, ones, ones, random)
             self._step = min(self._step * np.exp(gain * (accepted.mean() - 0.75)), _LONGEST_STEP)
 
-    def _state(self, logs: np.ndarray) -> State:
-        return logs, *self._emulator(logs)
+    def _state(self, logs: np.ndarray, power: np.ndarray) -> State:
+        heights, slopes = self._emulator(logs)
+        return logs, power * heights, power[:, None] * slopes
 
     def _move(
-        self, state: State, pace: np.ndarray, random: RandomState
+        self, state: State, pace: np.ndarray, power: np.ndarray, random: RandomState
     ) -> tuple[State, np.ndarray]:
         step = self._step * pace * random.uniform(0.4, 1.3, len(pace))
         velocity = random.randn(*state[0].shape) @ self._root.T
@@ -85,7 +92,7 @@ class Guided:
         with np.errstate(all="ignore"):  # A path that diverges is refused below.
             for _ in range(min(int(np.ceil(self._path / self._step)), _MOST_LEAPS)):
                 logs, velocity = self._drift(new[0], velocity + kick, step)
-                new = self._state(logs)
+                new = self._state(logs, power)
                 kick = step[:, None] / 2 * ((new[2] + 1) @ self._covariance)
                 velocity += kick
             accepted = self._energy(new, velocity) - energy < random.standard_exponential(len(pace))
