@@ -5,13 +5,15 @@ import warnings
 
 import numpy as np
 import pytest
+from numpy.random import RandomState
 from scipy import stats
 
 import stochtb
 from stochtb.analysis.chains import Walkers
 from stochtb.analysis.convergence import diagnose, objections
-from stochtb.analysis.density import Density, find_modes
+from stochtb.analysis.density import Density, find_modes, log_density
 from stochtb.analysis.emulator import Emulator
+from stochtb.analysis.guided import Guided
 from stochtb.analysis.objective import Objective
 from stochtb.ensemble.blas import single_threaded_blas
 
@@ -110,6 +112,22 @@ def test_a_wrong_emulator_does_not_bias_the_draws(monkeypatch):
     chain = sample(lambda x: (x - 0.5) / 0.2, [0.0], [1.0], seed=3, walkers=256)
     law = stats.truncnorm(-2.5, 2.5, 0.5, 0.2)
     assert stats.kstest(chain[:, ::10].ravel(), law.cdf).pvalue > 0.01
+
+
+def test_guided_moves_alone_keep_an_exact_sample_exact_on_a_wrong_emulator():
+    """A fit would hide a fault in them, by turning to its other proposals."""
+    density, random = Density(lambda x: (x - 0.5) / 0.2, np.zeros(1), np.ones(1)), RandomState(6)
+    law = stats.truncnorm(-2.5, 2.5, 0.5, 0.2)
+    first = positions = density.position(law.rvs((10_000, 1), random_state=random))
+    emulator = Emulator(density, first[:200], 0.8 * density.residuals(first[:200]) + 1)
+    guided = Guided(emulator, first, np.array([[0.4]]), random)
+    for _ in range(5):
+        new, ratios = guided(positions, random)
+        after, before = (log_density(x, density.residuals(x)) for x in (new, positions))
+        accepted = before - after - ratios < random.standard_exponential(len(new))
+        positions = np.where(accepted[:, None], new, positions)
+    assert (positions != first).mean() > 0.8
+    assert stats.kstest(density.values(positions).ravel(), law.cdf).pvalue > 0.01
 
 
 def test_separate_modes_get_their_own_shares_of_the_draws():
