@@ -306,7 +306,7 @@ BAD_VALUES = {
     "mode": ["exact", 3, ["ode"]],
     "step_rule": ["euler", ["linear"]],
     "scenarios": [[], {}, 3, ["masks", "masks"], [["masks"]], {1: {}}, {"mine": 3}],
-    "parameters": [3, "beta", [1, 2]],
+    "parameters": [3, [1, 2]],
     "replicates": [0, -1, 2.5, "10", True],
     "seed": [-1, 1.5, "one", np.nan],
     "population": [0, -5, np.nan, np.inf, "many", 1e30],
@@ -325,6 +325,11 @@ BAD_VALUES = {
 def test_a_bad_value_is_refused_by_its_keyword(epidemic, keyword, value):
     with pytest.raises(InputError, match=f"(?i){keyword.removesuffix('s')}"):
         simulate(epidemic, **{keyword: value})
+
+
+def test_text_for_parameters_is_taken_as_the_name_of_a_file(epidemic):
+    with pytest.raises(stochtb.FileError, match="no parameter file 'beta'"):
+        simulate(epidemic, parameters="beta")
 
 
 @pytest.mark.parametrize(
