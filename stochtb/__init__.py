@@ -11,6 +11,7 @@ from stochtb.errors import FileError, InputError, ModelError, SimulationError, S
 from stochtb.version import __version__
 
 if TYPE_CHECKING:
+    from stochtb import plot
     from stochtb.analysis.calibration import calibrate
     from stochtb.analysis.chance import exceedance, extinction
     from stochtb.analysis.comparison import averted, compare
@@ -82,6 +83,7 @@ __all__ = [
     "maximum",
     "minimum",
     "one_way",
+    "plot",
     "posterior",
     "prcc",
     "propagate",
@@ -101,6 +103,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("stochtb.plot")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"stochtb.{home}"), name)
