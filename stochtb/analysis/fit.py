@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from stochtb.analysis.fitted import Fitted
+from stochtb.analysis.fitted import Fitted, fit_html, show
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +32,7 @@ class Fit(Fitted):
         table = self.table.dropna(axis="columns", how="all")
         times = dict.fromkeys(["since", "time"], "{:.8g}".format)
         parts = [
-            f"Fit that meets {table['met'].sum()} of {len(table)} targets",
+            self._heading(),
             self.estimates.rename_axis(None).to_string(float_format="{:.6g}".format),
             table.to_string(
                 index=False,
@@ -45,6 +45,8 @@ class Fit(Fitted):
         ]
         return "\n\n".join(filter(None, parts))
 
+    def _repr_html_(self) -> str:
+        return fit_html(self._heading(), self.estimates, self.table, self.problems)
 
-def show(number: float) -> str:
-    return f"{number:,.0f}" if 1e4 <= abs(number) < 1e15 else f"{number:.5g}"
+    def _heading(self) -> str:
+        return f"Fit that meets {self.table['met'].sum()} of {len(self.table)} targets"

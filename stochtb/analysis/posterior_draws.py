@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochtb.analysis.fitted import Fitted
+from stochtb.analysis.fitted import Fitted, fit_html
 from stochtb.analysis.sampling import seed_attribute
 from stochtb.errors import InputError
 from stochtb.model import checks
@@ -83,15 +83,20 @@ class Posterior(Fitted):
             return arviz.InferenceData(**groups)  # type: ignore[arg-type,unused-ignore]
         return xr.DataTree.from_dict(groups)
 
-    def __repr__(self) -> str:
+    def _heading(self) -> str:
         state = "converged" if self.converged else "NOT converged"
-        heading = (
+        return (
             f"Posterior of {self.model}: {state}, {self.walkers} walkers × {self.steps:,} steps, "
             f"seed {self.seed}"
         )
+
+    def _repr_html_(self) -> str:
+        return fit_html(self._heading(), self.diagnostics, self.table, self.problems)
+
+    def __repr__(self) -> str:
         filled = self.table.replace("", np.nan).dropna(axis=1, how="all")
         parts = [
-            heading,
+            self._heading(),
             self.diagnostics.to_string(float_format=_short),
             filled.to_string(index=False, float_format=_short, formatters={"time": "{:g}".format}),
         ]

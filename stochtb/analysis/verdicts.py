@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from stochtb.analysis.descent import plausible, sizes
-from stochtb.analysis.fit import show
+from stochtb.analysis.fitted import show
 from stochtb.analysis.objective import Objective
 from stochtb.analysis.targets import describe
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from stochtb.cli import analyse, calibrate, describe, models, run, summary
+from stochtb.cli import analyse, calibrate, describe, init, models, run, summary
 from stochtb.errors import StochTBError
 from stochtb.report.plain import printable
 from stochtb.version import __version__
@@ -41,6 +41,7 @@ def _show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
 @click.group(
     cls=_Commands,
     commands=[
+        init.init,
         run.run,
         calibrate.calibrate,
         summary.summary,

@@ -10,6 +10,7 @@ from typing import Any
 from stochtb.errors import ModelError, unknown
 from stochtb.model import checks
 from stochtb.model.definition import Arrow, Cell, Definition, History, Move, Scenario, Variable
+from stochtb.model.display import model_html
 from stochtb.model.expression import Axes, Expression, Operand, Scope, all_levels, cells, pick
 from stochtb.model.family import Symbols, family_name, members, share_groups
 from stochtb.model.flows import OUTSIDE, End, Flow, Part, People, rows
@@ -326,6 +327,9 @@ class Model:
             f"<Model {self.name!r}: {len(self._cells)} compartments, {len(self._arrows)} flows, "
             f"{len(self._parameters)} parameters, {self.start:g} to {self.stop:g}>"
         )
+
+    def _repr_html_(self) -> str:
+        return model_html(self)
 
 
 def _fixed(expression: Expression, what: str) -> int:

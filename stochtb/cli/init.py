@@ -1,0 +1,35 @@
+"""`stochtb init`."""
+
+import os
+import shlex
+
+import click
+
+from stochtb.cli.options import model_option
+from stochtb.errors import FileError
+from stochtb.report.plain import printable
+
+
+@click.command(short_help="Write a commented study file to start from.")
+@click.argument("model")
+@click.option("-o", "--out", metavar="FILE", help="The file to write.  [default: MODEL.toml]")
+@model_option
+def init(model: str, out: str | None, options: tuple[str, ...]) -> None:
+    """Write a study of a built-in model, with its settings, scenarios and parameters explained.
+
+    It runs as it stands. An existing file is never replaced.
+    """
+    from stochtb.library import load_model
+    from stochtb.study.override import model_options
+    from stochtb.study.starter import starter_study
+    from stochtb.tables.atomic import atomic_write
+    from stochtb.tables.text import as_path
+
+    loaded = load_model(model, **model_options(options))
+    out = f"{model}.toml" if out is None else out
+    quoted = printable(shlex.quote(out)).replace("\n", " ")
+    with atomic_write(out) as partial:
+        if os.path.lexists(as_path(out)):
+            raise FileError(f"'{out}' exists already. Give -o another name, or delete it first.")
+        partial.write_text(starter_study(loaded, quoted), encoding="utf-8", errors="replace")
+    click.echo(f"Wrote {quoted}. Edit it, and then run: stochtb run {quoted}")
