@@ -1,0 +1,172 @@
+"""An output over time: median, bands, single paths and the deterministic line."""
+
+from collections.abc import Iterable
+from math import prod
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from stochtb.analysis.arguments import (
+    check_result,
+    read_name,
+    read_select,
+    selected,
+    strata_of,
+    times_of,
+)
+from stochtb.analysis.chance import Select
+from stochtb.analysis.slabs import run_shape
+from stochtb.analysis.totals import adds_over_time
+from stochtb.ensemble.rerun import origin_of
+from stochtb.ensemble.settings import Settings
+from stochtb.errors import FileError, InputError
+from stochtb.model import checks
+from stochtb.model.definition import Definition
+from stochtb.report.charts import canvas
+from stochtb.report.charts.scenarios import chosen, looks, marks, of_scenario, with_scenarios
+from stochtb.report.charts.series import check_summable, path, quantiles_by_time
+from stochtb.report.charts.twin import NoTwin, given_twin, rerun_twin
+
+_LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
+_MOST_PATHS = 200
+_DASHED: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 1.4}
+Origin = tuple[Definition, Settings] | None
+
+
+def fan(
+    result: xr.Dataset,
+    output: str = "incidence",
+    *,
+    scenarios: str | Iterable[str] | None = None,
+    select: Select | None = None,
+    paths: int = 3,
+    deterministic: bool | xr.Dataset = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each scenario's median over time, in bands that hold 50% and 95% of its runs.
+
+    scenarios: those to draw. By default, all.
+    select: the levels to draw, such as {"strain": "mdr"}. People are summed over the levels left.
+    paths: how many single runs to draw for each scenario. They are the first ones.
+    deterministic: True runs the result's own model again without chance, for a dashed line. Where
+        that would not match what is drawn, the chart says why. Or pass such a run, or False.
+    """
+    check_result(result, "fan")
+    result = with_scenarios(result)
+    name = read_name(output, result, "output")
+    array, names = selected(result[name], read_select(select, result)), chosen(result, scenarios)
+    check_summable(array, strata_of(array), "select={{{!r}: {!r}}}")
+    paths = checks.whole_number("paths", paths, 0, _MOST_PATHS)
+    if not isinstance(deterministic, bool | np.bool_ | xr.Dataset):
+        raise InputError(f"deterministic takes True, False or a result, not {deterministic!r:.60}.")
+    times = times_of(array)
+    if not times.size:
+        raise InputError(f"fan draws {name!r} over time, and it has none. Pass all the times.")
+    origin = _origin(result)
+    twin, notes = _twin(result, array, names, deterministic, origin)
+    counted = origin is not None and name in origin[0].variables and adds_over_time(origin[0], name)
+
+    def shown(when: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """A count is 0 at the start for want of an interval, which would read as a steep rise."""
+        return (
+            np.where(when == origin[1].times.start, np.nan, values)
+            if origin and counted
+            else values
+        )
+
+    runs, styles = prod(run_shape(array)), looks(result)
+    paths = min(paths, runs) if runs > 1 else 0
+    ax = canvas.axes_for(ax, 4.8 + 0.06 * len(names))
+    faint = min(1.0, (2 / len(names)) ** 0.7)  # so that many bands together stay light
+    entries: canvas.Entries = []
+    anything = False
+    for position, scenario in enumerate(names):
+        own, colour = of_scenario(array, scenario), styles[scenario]["color"]
+        bands = shown(times, quantiles_by_time(own, _LEVELS))
+        known = np.isfinite(bands[2])
+        anything |= bool(known.any())
+        if runs > 1:
+            for (low, high), alpha in [(bands[[0, 4]], 0.14), (bands[[1, 3]], 0.24)]:
+                # With one time there is no area, so its edge has to show.
+                edge = 8 if known.sum() == 1 else 0
+                ax.fill_between(times, low, high, color=colour, alpha=alpha * faint, lw=edge)
+        for run in range(paths):
+            values = shown(times, path(own, run))
+            ax.plot(times, values, color=colour, lw=0.6, alpha=0.6 * faint, label="_single run")
+        if twin is not None:
+            when = twin["time"].to_numpy()
+            values = shown(when, quantiles_by_time(of_scenario(twin, scenario), [0.5])[0])
+            ax.plot(when, values, color=colour, zorder=3, label="_deterministic", **_DASHED)
+        style = styles[scenario] | marks(int(known.sum()), position)
+        (line,) = ax.plot(
+            times, bands[2], lw=2, zorder=4, label=scenario.replace("$", r"\$"), **style
+        )
+        entries.append((line, scenario))
+
+    if not anything:
+        notes.append(f"{name} has no value at these times.")
+    elif runs > 1:
+        notes.insert(0, f"Thick lines are medians of {runs:,} runs.")
+    elif "replicate" in array.coords:
+        notes.insert(0, "One run, which does not show how much chance matters.")
+    entries += _key(runs, paths, twin)
+    canvas.number_axis(ax.yaxis)
+    if "difference_from" in array.attrs:
+        ax.axhline(0, color=canvas.GREY, lw=0.8, zorder=1)
+    elif ax.get_ylim()[0] < 0 <= ax.dataLim.y0 == ax.dataLim.y1:
+        ax.set_ylim(-0.03, 1)
+    units = canvas.units_of(array.attrs)
+    if origin and counted and units == "people":
+        every = origin[1].times.save_every
+        units += " per year" if every == 1 else f" per {every:.3g} years"
+    x = canvas.time_axis(ax, times[0], times[-1])
+    return canvas.finish(ax, _title(array, origin), x, units, entries, " ".join(notes))
+
+
+def _origin(result: xr.Dataset) -> Origin:
+    try:
+        return origin_of(result.attrs)
+    except FileError:
+        return None
+
+
+def _twin(
+    result: xr.Dataset, array: xr.DataArray, names: list[str], asked: Any, origin: Origin
+) -> tuple[xr.DataArray | None, list[str]]:
+    if isinstance(asked, xr.Dataset):
+        return given_twin(asked, array, names), []
+    stochastic = result.attrs.get("mode") == "stochastic" or "replicate" in array.coords
+    try:
+        return rerun_twin(array, names, origin) if asked and stochastic else None, []
+    except NoTwin as reason:
+        return None, [f"No deterministic line: {reason}."]
+
+
+def _key(runs: int, paths: int, twin: xr.DataArray | None) -> canvas.Entries:
+    entries: canvas.Entries = []
+    if runs > 1:
+        entries.append((Patch(color=canvas.GREY, alpha=0.45, lw=0), "50% of runs"))
+        entries.append((Patch(color=canvas.GREY, alpha=0.18, lw=0), "95% of runs"))
+    if paths:
+        entries.append((Line2D([], [], color=canvas.GREY, lw=0.6), "single runs"))
+    if twin is not None:
+        label = "deterministic" + " (median)" * (twin.sizes.get("draw", 1) > 1)
+        entries.append((Line2D([], [], color=canvas.INK, **_DASHED), label))
+    return entries
+
+
+def _title(array: xr.DataArray, origin: Origin) -> str:
+    variable = origin[0].variables.get(str(array.name)) if origin else None
+    axes = variable.axes if variable else {}
+    parts = []
+    for stratum in dict.fromkeys([*axes, *strata_of(array)]):
+        if stratum in array.coords:
+            levels = [str(level) for level in array[stratum].to_numpy().reshape(-1)]
+            whole = len(levels) > 1 and set(levels) == set(axes.get(stratum, ()))
+            parts.append(f"{stratum}: {'all' if whole else ' + '.join(levels)}")
+    meaning = str(array.attrs.get("long_name", array.name))
+    return f"{meaning} ({'; '.join(parts)})" if parts else meaning

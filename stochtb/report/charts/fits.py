@@ -1,0 +1,80 @@
+"""A fit against its targets."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from stochtb.analysis.fit import Fit
+from stochtb.analysis.posterior_draws import Posterior
+from stochtb.analysis.targets import describe
+from stochtb.errors import InputError
+from stochtb.report.charts import canvas
+from stochtb.report.charts.text import wrapped
+from stochtb.report.words import show_figure
+
+_MOST_ROWS = 24
+_BAND = "#d0d0d0"
+_MET: dict[str, Any] = {"color": "#0072B2", "marker": "o", "ls": ""}
+_MISSED: dict[str, Any] = {"color": "#D55E00", "marker": "X", "ms": 8, "ls": ""}
+
+
+def fit(fit: Fit | Posterior, *, ax: Axes | None = None) -> Axes:
+    """Each target and its interval beside the model's value, from `calibrate` or `posterior`.
+
+    Targets differ in their units, so each row is drawn in percent above or below its target.
+    """
+    if not isinstance(fit, Fit | Posterior):
+        raise InputError(
+            f"fit takes what calibrate, posterior or load_fit returned, not {fit!r:.60}."
+        )
+    table, notes = fit.table, []
+    title = f"The fit meets {table['met'].sum():,} of {len(table):,} targets"
+    several = table["scenario"].nunique() > 1
+    if isinstance(fit, Posterior) and not fit.converged:
+        notes.append("The chains have NOT converged.")
+    if len(table) > _MOST_ROWS:
+        ranked = table.assign(miss=-table["residual"].abs()).sort_values(["met", "miss"])
+        table = table.loc[ranked.index[:_MOST_ROWS].sort_values()]
+        notes.append(f"The {_MOST_ROWS} that fit worst are drawn.")
+    if (table["value"] == 0).any():
+        notes.append("A target of 0 has no percentage, so only its figures are given.")
+
+    def percent(column: str) -> np.ndarray:
+        size = table["value"].abs().where(table["value"] != 0)
+        return (100 * (table[column] - table["value"]) / size).to_numpy(float)
+
+    ax = canvas.axes_for(ax, 2.3 + 0.4 * len(table))
+    rows, met = np.arange(len(table)), table["met"].to_numpy(bool)
+    low, high, fitted = percent("low"), percent("high"), percent("fitted")
+    entries: canvas.Entries = []
+    if (given := np.isfinite(low)).any():
+        ax.barh(rows[given], (high - low)[given], 0.6, left=low[given], color=_BAND)
+        entries.append((Patch(color=_BAND), "target's 95% interval"))
+    ax.use_sticky_edges = False
+    ax.axvline(0, color=canvas.INK, lw=0.8)
+    model = "model"
+    if isinstance(fit, Posterior):
+        ax.hlines(rows, percent("fitted_low"), percent("fitted_high"), color=canvas.INK, lw=1.5)
+        entries.append((Line2D([], [], color=canvas.INK, lw=1.5), "model's 95% interval"))
+        model = "model's median"
+    for chosen, style, verdict in [(met, _MET, "met"), (~met, _MISSED, "missed")]:
+        if chosen.any():
+            (line,) = ax.plot(fitted[chosen], rows[chosen], zorder=3, label=verdict, **style)
+            entries.append((line, f"{model}, target {verdict}"))
+    # An exact fit would otherwise be magnified until its rounding errors looked like misses.
+    ax.autoscale_view()
+    ax.set_xlim(min(-5, ax.get_xlim()[0]), max(5, ax.get_xlim()[1]))
+    canvas.name_rows(ax, [_label(row, several) for _, row in table.iterrows()])
+    canvas.number_axis(ax.xaxis)
+    x = "Difference from the target (percent)"
+    return canvas.finish(ax, title, x, "", entries, " ".join(notes))
+
+
+def _label(row: pd.Series, with_scenario: bool) -> str:
+    name = describe(row) + f", {row['scenario']}" * with_scenario
+    figures = f"target {show_figure(row['value'])}, model {show_figure(row['fitted'])}"
+    return f"{wrapped(name, 44, 2)}\n({figures})"

@@ -1,0 +1,186 @@
+"""What scenarios avert, and the chance that something dies out."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from stochtb.analysis.arguments import check_not_compared, check_result, numeric, read_name
+from stochtb.analysis.chance import Select, extinction
+from stochtb.analysis.slabs import run_totals
+from stochtb.analysis.totals import counts_between
+from stochtb.errors import InputError
+from stochtb.report.charts import canvas
+from stochtb.report.charts.scenarios import (
+    chosen,
+    looks,
+    marks,
+    names_in,
+    of_scenario,
+    with_scenarios,
+)
+from stochtb.report.charts.text import wrapped
+from stochtb.report.words import show_figure
+
+_BINS = 40
+_DOT: dict[str, Any] = {"marker": "o", "ms": 5, "mfc": "white", "color": canvas.INK, "ls": ""}
+
+
+def averted(
+    result: xr.Dataset,
+    baseline: str | None = None,
+    *,
+    output: str = "new_cases",
+    scenarios: str | Iterable[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A histogram for each scenario of the baseline's total less its own, over paired runs.
+
+    baseline: by default, the result's first scenario.
+    output: a count, which is added up over time and over any strata.
+    scenarios: those to draw. By default, all but the baseline.
+    """
+    check_result(result, "averted")
+    check_not_compared(result, "averted")
+    result = with_scenarios(result)
+    known = names_in(result)
+    base = known[0] if baseline is None else read_name(baseline, known, "baseline scenario")
+    names = [name for name in chosen(result, scenarios) if name != base]
+    if not names:
+        raise InputError(
+            f"averted needs a scenario besides the baseline, {base!r}. Run at least two scenarios "
+            "in one call of simulate, which pairs them."
+        )
+    output = read_name(output, result, "output")
+    counts, start, stop = counts_between(result, [output], None, None)
+    array = numeric(counts[output])
+    if "scenario" not in array.dims:
+        raise InputError(f"{output!r} does not vary by scenario. Choose another output.")
+    without = run_totals(of_scenario(array, base))
+    gains = [(without - run_totals(of_scenario(array, name))).ravel() for name in names]
+    gains = [gain[np.isfinite(gain)] for gain in gains]
+    if not all(gain.size for gain in gains):
+        raise InputError(f"{output!r} has no total: it is NaN in every pair of runs.")
+
+    ax, styles = canvas.axes_for(ax, 2.4 + 0.55 * len(names)), looks(result)
+    single, whole = without.size == 1, all((gain == gain.round()).all() for gain in gains)
+    labels = []
+    for row, (name, gain) in enumerate(zip(names, gains, strict=True)):
+        if single:
+            ax.barh(row, gain[0], 0.6, color=styles[name]["color"])
+            detail = show_figure(gain[0], 3)
+        else:
+            _distribution(ax, row, gain, styles[name]["color"], whole)
+            detail = f"fewer in {_percent((gain > 0).mean())} of runs"
+        labels.append(f"{wrapped(name, 26, 2)}\n({detail})")
+    ax.axvline(0, color=canvas.INK, lw=0.8)
+    canvas.name_rows(ax, labels)
+    canvas.number_axis(ax.xaxis, whole=whole)
+    entries: canvas.Entries = [
+        (Line2D([], [], **_DOT), "mean"),
+        (Line2D([], [], color=canvas.INK, lw=3.5), "50% of runs"),
+        (Line2D([], [], color=canvas.INK, lw=1.2), "95% of runs"),
+    ]
+    note = f"{without.size:,} paired runs."
+    if min(gain.min() for gain in gains) < 0:
+        note += f" Left of 0, there were more than in {base}."
+    if single:
+        entries, chance = [], "replicate" in array.coords
+        note = "One pair of runs, which does not show how much chance matters." if chance else ""
+    period = f"{start:g} to {stop:g}" if start >= 1000 else f"years {start:g} to {stop:g}"
+    title = f"{array.attrs.get('long_name', output)} averted, {period}"
+    x = f"Fewer than in {base} ({canvas.units_of(array.attrs)})"
+    return canvas.finish(ax, title, x, "", entries, note)
+
+
+def _distribution(ax: Axes, row: int, gain: np.ndarray, colour: str, whole: bool) -> None:
+    low, high, floor = gain.min(), gain.max(), row + 0.25
+    bins = min(_BINS, int(np.ceil(2 * gain.size ** (1 / 3))) + 2)
+    if whole:  # Bins that hold unequally many whole numbers would look like a comb.
+        width = np.ceil((high - low + 1) / bins)
+        edges = low - 0.5 + width * np.arange(np.ceil((high - low + 1) / width) + 1)
+    else:
+        edges = np.unique(np.linspace(low, high, bins + 1))
+    if len(edges) > 1:
+        heights = np.histogram(gain, edges)[0]
+        tops = floor - 0.7 * heights / heights.max()
+        ax.stairs(tops, edges, baseline=floor, fill=True, color=colour, alpha=0.7, lw=0)
+    for tails, width in [((0.025, 0.975), 1.2), ((0.25, 0.75), 3.5)]:
+        ends = np.quantile(gain, tails)
+        ax.plot(ends, [floor] * 2, color=canvas.INK, lw=width, solid_capstyle="butt")
+    ax.plot([gain.mean()], [floor], **_DOT)
+
+
+def _percent(share: float) -> str:
+    """Never rounded to none or all."""
+    return "over 99%" if 0.99 < share < 1 else "under 1%" if 0 < share < 0.01 else f"{share:.0%}"
+
+
+def fade_out(
+    result: xr.Dataset,
+    compartments: str | Iterable[str] | None = None,
+    *,
+    select: Select | None = None,
+    scenarios: str | Iterable[str] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The chance that some compartments are all empty at each time, as `extinction` gives it.
+
+    Where they can fill again, a dashed line adds the chance that they have been empty by then.
+
+    compartments: their names. By default, every one that holds people at the levels selected.
+    select: the levels to count, such as {"strain": "mdr"}.
+    scenarios: those to draw. By default, all.
+    """
+    check_result(result, "fade_out")
+    result = with_scenarios(result)
+    names, styles = chosen(result, scenarios), looks(result)
+    if "time" not in result.dims:
+        raise InputError(
+            "fade_out draws a chance over time, and this has none. Pass all the times."
+        )
+    if "scenario" in result.dims:
+        result = result.isel(scenario=[names_in(result).index(name) for name in names])
+    table = extinction(result, compartments, select=select)
+    times, runs = table["time"].to_numpy(), int(table["at_time_count"].max())
+    returns, top = bool((table["by_time"] > table["at_time"]).any()), 0.0
+
+    ax = canvas.axes_for(ax, 4.8 + 0.06 * len(names))
+    entries: canvas.Entries = []
+    for position, name in enumerate(names):
+        now, error, ever = (
+            100 * of_scenario(table[key], name).to_numpy()
+            for key in ("at_time", "at_time_mcse", "by_time")
+        )
+        colour = styles[name]["color"]
+        low, high = np.clip([now - 1.96 * error, now + 1.96 * error], 0, 100)
+        if runs > 1:
+            ax.fill_between(times, low, high, color=colour, alpha=0.2 / len(names) ** 0.5, lw=0)
+        if returns:
+            ax.plot(times, ever, color=colour, ls="--", lw=1.2, label="_by then")
+        style = styles[name] | marks(len(times), position)
+        (line,) = ax.plot(times, now, lw=2, zorder=3, label=name.replace("$", r"\$"), **style)
+        entries.append((line, name))
+        top = max(top, np.nanmax([high, ever, np.zeros_like(now)]))
+    if runs > 1 and top:
+        entries.append((Patch(color=canvas.GREY, alpha=0.25, lw=0), "95% Monte Carlo interval"))
+    if returns:
+        entries.append((Line2D([], [], color=canvas.INK, ls="--", lw=1.2), "at any time so far"))
+
+    note = f"From {runs:,} runs of each scenario." if runs > 1 else "From one run."
+    note += "" if top else " It never happens."
+    if result.attrs.get("mode", "stochastic") != "stochastic":
+        note = "A run without chance keeps fractions of people, so it cannot show fade-out."
+    top = min(100, max(5, top)) if top else 100
+    ax.set_ylim(-0.03 * top, 1.04 * top)
+    canvas.number_axis(ax.yaxis)
+    title = f"Chance that {table.attrs['event']}"
+    if compartments is None and select:
+        levels = (f"{k} {x if isinstance(x, str) else ' or '.join(x)}" for k, x in select.items())
+        title = f"Chance that nobody is left with {' and '.join(levels)}"
+    x = canvas.time_axis(ax, times[0], times[-1])
+    return canvas.finish(ax, title, x, "percent of runs", entries, note)

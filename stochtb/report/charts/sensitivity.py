@@ -1,0 +1,155 @@
+"""Which parameters matter: tornado and PRCC charts."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from stochtb.analysis.arguments import read_name
+from stochtb.errors import InputError
+from stochtb.model import checks
+from stochtb.report.charts import canvas
+from stochtb.report.charts.scenarios import names_in, of_scenario
+from stochtb.report.charts.series import check_summable
+from stochtb.report.charts.text import wrapped
+from stochtb.report.words import show_figure
+
+_BLUE, _ORANGE = "#0072B2", "#E69F00"
+_SELECT = ".sel({}={!r})"
+
+
+def tornado(
+    answer: xr.Dataset | xr.DataArray,
+    output: str | None = None,
+    *,
+    scenario: str | None = None,
+    top: int | None = 12,
+    ax: Axes | None = None,
+) -> Axes:
+    """How far an output moves at each end of each parameter's range, the widest swing first.
+
+    answer: what `one_way` returned, or one variable of it. Its last time is drawn.
+    output, scenario: by default, the first.
+    top: how many parameters to draw, or None for all.
+    """
+    if not isinstance(answer, xr.Dataset | xr.DataArray) or {"parameter", "end"} - {*answer.dims}:
+        raise InputError("tornado takes what one_way returned, with its `parameter` and `end`.")
+    if {"low", "base", "high"} - {*answer["end"].to_numpy().tolist()}:
+        raise InputError("tornado needs the ends low, base and high. Pass all three.")
+    if isinstance(answer, xr.DataArray):
+        answer = answer.to_dataset(name=answer.name or "value")
+    name = read_name(next(iter(answer), "") if output is None else output, answer, "output")
+    array, where = _one_case(answer[name], scenario)
+    strata = [str(dim) for dim in array.dims if dim not in ("parameter", "end")]
+    check_summable(array, strata, _SELECT)
+    summed = array.sum(strata, skipna=False) if strata else array
+    low, base, high = (summed.sel(end=end).to_numpy() for end in ("low", "base", "high"))
+    if not np.isfinite(base).all():
+        raise InputError(f"{name!r} has no value{where} with the base values. Select another time.")
+    swing = np.nanmax([low, base, high], axis=0) - np.nanmin([low, base, high], axis=0)
+    order, notes = _largest(swing, top)
+
+    ax = canvas.axes_for(ax, 2.3 + 0.38 * len(order))
+    rows, low, base, high = np.arange(len(order)), low[order], base[order], high[order]
+    # Ends that move the output the same way share their row, so that neither hides the other.
+    same = (low - base) * (high - base) > 0
+    entries: canvas.Entries = []
+    for end, values, colour, side in [("low", low, _BLUE, -1), ("high", high, _ORANGE, 1)]:
+        y, height = rows + side * 0.16 * same, np.where(same, 0.32, 0.64)
+        ax.barh(y, np.nan_to_num(values - base), height, left=base, color=colour)
+        entries.append((Patch(color=colour), f"{end} end of its range"))
+    ax.use_sticky_edges = False
+    ax.axvline(base[0], color=canvas.INK, lw=0.8)
+    labels = [
+        _with_range(array.isel(parameter=i), np.isnan([low[row], high[row]]))
+        for row, i in enumerate(order)
+    ]
+    canvas.name_rows(ax, labels)
+    canvas.number_axis(ax.xaxis)
+    note = " ".join([f"The line is the base value, {show_figure(base[0])}.", *notes])
+    title = f"{array.attrs.get('long_name', name)}{where}"
+    return canvas.finish(ax, title, canvas.units_of(array.attrs), "", entries, note)
+
+
+def prcc(answer: xr.DataArray, *, top: int | None = 12, ax: Axes | None = None) -> Axes:
+    """Partial rank correlations, the strongest first.
+
+    answer: what `stochtb.prcc` returned. Its first scenario and last time are drawn.
+    top: how many parameters to draw, or None for all.
+    """
+    if (
+        not isinstance(answer, xr.DataArray)
+        or "parameter" not in answer.dims
+        or "end" in answer.dims
+    ):
+        raise InputError("prcc takes what stochtb.prcc returned: one variable, over `parameter`.")
+    array, where = _one_case(answer, None)
+    for dim in array.dims:
+        if dim != "parameter" and array.sizes[dim] > 1:
+            example = _SELECT.format(dim, array[dim].to_numpy().tolist()[0])
+            raise InputError(f"The coefficients vary by {dim}. Choose one, as in {example}.")
+    values = array.to_numpy().reshape(-1)
+    if np.isnan(values).all():
+        raise InputError(
+            f"There is no coefficient{where}: the output is NaN, or the same in every draw."
+        )
+    order, notes = _largest(np.abs(values), top)
+
+    ax = canvas.axes_for(ax, 2.1 + 0.3 * len(order))
+    shown = values[order]
+    colours = [_ORANGE if value > 0 else _BLUE for value in shown]
+    bars = ax.barh(range(len(order)), np.nan_to_num(shown), 0.64, color=colours)
+    figures = ["undefined" if np.isnan(x) else f"{x:z.2f}".replace("-", "−") for x in shown]
+    ax.bar_label(bars, figures, padding=3, fontsize="small")
+    ax.axvline(0, color=canvas.INK, lw=0.8)
+    canvas.name_rows(ax, [wrapped(x, 40, 2) for x in array["parameter"].to_numpy()[order]])
+    canvas.number_axis(ax.xaxis)
+    ax.set_xticks([-1, -0.5, 0, 0.5, 1])
+    ax.set_xlim(-1.35, 1.35)
+    if "draws_used" in array.coords:
+        notes.insert(0, f"From {int(array['draws_used'].min()):,} draws.")
+    entries = [(Patch(color=_BLUE), "lowers the output"), (Patch(color=_ORANGE), "raises it")]
+    of = str(array.attrs.get("long_name", "")).removeprefix("Partial rank correlation with: ")
+    title = f"{'Output' if of in ('', 'the values') else of}{where}"
+    x = "Partial rank correlation (−1 to 1)"
+    return canvas.finish(ax, title, x, "", entries, " ".join(notes))
+
+
+def _one_case(array: xr.DataArray, scenario: Any) -> tuple[xr.DataArray, str]:
+    """One scenario at the last time, and the words that say which."""
+    if not array.size:
+        raise InputError("The selection is empty. Pass the whole answer.")
+    known = names_in(array) if "scenario" in array.coords else []
+    if known or scenario is not None:
+        name = known[0] if scenario is None else read_name(scenario, known, "scenario")
+        array = of_scenario(array, name)
+    array = array.isel(time=-1, missing_dims="ignore")
+    where = ""
+    if "time" in array.coords:
+        time = array["time"].item()
+        where = f" at {time:g}" if time >= 1000 else f" at year {time:g}"
+    picked = [
+        f"{key}: {x.item()}"
+        for key, x in array.coords.items()
+        if not x.ndim and x.dtype.kind in "UO"
+    ]
+    return array, where + f" ({'; '.join(picked)})" * bool(picked)
+
+
+def _largest(sizes: np.ndarray, top: int | None) -> tuple[np.ndarray, list[str]]:
+    most = None if top is None else checks.whole_number("top", top, 1)
+    order = np.argsort(-sizes, kind="stable")[:most]
+    cut = len(order) < len(sizes)
+    return order, [f"The top {len(order)} of {len(sizes):,} parameters."] * cut
+
+
+def _with_range(row: xr.DataArray, failed: np.ndarray) -> str:
+    details = [
+        f"no result at {end} end" for end, x in zip(("low", "high"), failed, strict=True) if x
+    ]
+    if "parameter_value" in row.coords:
+        ends = row["parameter_value"].sel(end=["low", "high"]).to_numpy()
+        details.insert(0, " to ".join(show_figure(end, 3) for end in ends))
+    return wrapped(row["parameter"].item(), 40, 2) + f"\n({'; '.join(details)})" * bool(details)
