@@ -30,7 +30,7 @@ def axes_for(ax: Axes | None, height: float = 5.0) -> Axes:
 
 
 def units_of(attrs: Mapping[Any, Any]) -> str:
-    units = str(attrs.get("units", "1"))
+    units = str(attrs.get("units", "unit not given"))
     return "no unit" if units == "1" else units
 
 
@@ -42,15 +42,14 @@ class _Grouped(Formatter):
 
 
 def number_axis(axis: Axis, *, whole: bool = False) -> None:
-    bins: Any = 5 if axis is axis.axes.xaxis else "auto"
-    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole))
+    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
     axis.set_major_formatter(_Grouped())
     axis.grid(True, color="#e6e6e6", linewidth=0.7)
 
 
 def time_axis(ax: Axes, first: float, last: float) -> str:
     """Returns its label."""
-    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=last - first >= 2))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=last - first >= 1))
     formatter = ScalarFormatter(useOffset=False)
     formatter.set_scientific(False)
     ax.xaxis.set_major_formatter(formatter)
@@ -84,9 +83,13 @@ def finish(
     overhang = min(overhang, 0.6 * box.width)
     width, size = box.width - overhang, FontProperties().get_size_in_points()
     letters = max(20, int(width / point / (0.56 * size)))
+    if isinstance(locator := ax.xaxis.get_major_locator(), MaxNLocator):
+        # matplotlib allows for three or four figures to a tick, and 8,000,000 has more.
+        longest = max(len(label.get_text()) for label in ax.get_xticklabels())
+        locator.set_params(nbins=min(8, max(2, letters // (longest + 3))))
     ax.set_title(wrapped(title, int(letters / 1.15), 4), loc="left", **literal(title))
     ax.set_xlabel(wrapped(x, letters), **literal(x))
-    drop = size * (2.3 + 1.25 * (1 + ax.get_xlabel().count("\n")))
+    drop = size * (2.6 + 1.25 * (1 + ax.get_xlabel().count("\n")))
     height = _legend(ax, list(entries), wrapped(note, int(letters * 1.2), 6), width, drop)
     if not managed:
         rise = min(height, 0.5 * box.height)

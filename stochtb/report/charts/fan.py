@@ -83,12 +83,13 @@ def fan(
     ax = canvas.axes_for(ax, 4.8 + 0.06 * len(names))
     faint = min(1.0, (2 / len(names)) ** 0.7)  # so that many bands together stay light
     entries: canvas.Entries = []
-    anything = False
+    anything, widest = False, 0.0
     for position, scenario in enumerate(names):
         own, colour = of_scenario(array, scenario), styles[scenario]["color"]
         bands = shown(times, quantiles_by_time(own, _LEVELS))
         known = np.isfinite(bands[2])
         anything |= bool(known.any())
+        widest = max(widest, (bands[4] - bands[0])[known].max(initial=0))
         if runs > 1:
             for (low, high), alpha in [(bands[[0, 4]], 0.14), (bands[[1, 3]], 0.24)]:
                 # With one time there is no area, so its edge has to show.
@@ -100,7 +101,8 @@ def fan(
         if twin is not None:
             when = twin["time"].to_numpy()
             values = shown(when, quantiles_by_time(of_scenario(twin, scenario), [0.5])[0])
-            ax.plot(when, values, color=colour, zorder=3, label="_deterministic", **_DASHED)
+            (dashed,) = ax.plot(when, values, color=colour, label="_deterministic", **_DASHED)
+            dashed.set(zorder=3, marker="_" if np.isfinite(values).sum() == 1 else "", ms=16)
         style = styles[scenario] | marks(int(known.sum()), position)
         (line,) = ax.plot(
             times, bands[2], lw=2, zorder=4, label=scenario.replace("$", r"\$"), **style
@@ -111,6 +113,8 @@ def fan(
         notes.append(f"{name} has no value at these times.")
     elif runs > 1:
         notes.insert(0, f"Thick lines are medians of {runs:,} runs.")
+        if widest < 0.015 * ax.dataLim.height:
+            notes.insert(1, "The runs are so alike that the lines hide the bands.")
     elif "replicate" in array.coords:
         notes.insert(0, "One run, which does not show how much chance matters.")
     entries += _key(runs, paths, twin)

@@ -68,14 +68,18 @@ def averted(
 
     ax, styles = canvas.axes_for(ax, 2.4 + 0.55 * len(names)), looks(result)
     single, whole = without.size == 1, all((gain == gain.round()).all() for gain in gains)
+    # In a large population the histograms would be slivers, too thin to see.
+    narrow = max(map(np.ptp, gains)) < 0.03 * max(np.abs(gain).max() for gain in gains)
     labels = []
     for row, (name, gain) in enumerate(zip(names, gains, strict=True)):
-        if single:
-            ax.barh(row, gain[0], 0.6, color=styles[name]["color"])
-            detail = show_figure(gain[0], 3)
+        if single or narrow:
+            ax.barh(row, gain.mean(), 0.6, color=styles[name]["color"])
+            ends = np.quantile(gain, [0.025, 0.975])
+            detail = " to ".join(show_figure(end, 3) for end in (gain if single else ends))
         else:
             _distribution(ax, row, gain, styles[name]["color"], whole)
             detail = f"fewer in {_percent((gain > 0).mean())} of runs"
+            detail = detail if gain.any() else "the same in every run"
         labels.append(f"{wrapped(name, 26, 2)}\n({detail})")
     ax.axvline(0, color=canvas.INK, lw=0.8)
     canvas.name_rows(ax, labels)
@@ -91,6 +95,9 @@ def averted(
     if single:
         entries, chance = [], "replicate" in array.coords
         note = "One pair of runs, which does not show how much chance matters." if chance else ""
+    elif narrow:
+        entries = []
+        note += " They differ so little that bars show the means. The figures span 95% of runs."
     period = f"{start:g} to {stop:g}" if start >= 1000 else f"years {start:g} to {stop:g}"
     title = f"{array.attrs.get('long_name', output)} averted, {period}"
     x = f"Fewer than in {base} ({canvas.units_of(array.attrs)})"
@@ -108,7 +115,7 @@ def _distribution(ax: Axes, row: int, gain: np.ndarray, colour: str, whole: bool
     if len(edges) > 1:
         heights = np.histogram(gain, edges)[0]
         tops = floor - 0.7 * heights / heights.max()
-        ax.stairs(tops, edges, baseline=floor, fill=True, color=colour, alpha=0.7, lw=0)
+        ax.stairs(tops, edges, baseline=floor, fill=True, color=colour, alpha=0.6, lw=0)
     for tails, width in [((0.025, 0.975), 1.2), ((0.25, 0.75), 3.5)]:
         ends = np.quantile(gain, tails)
         ax.plot(ends, [floor] * 2, color=canvas.INK, lw=width, solid_capstyle="butt")
@@ -172,7 +179,7 @@ def fade_out(
         entries.append((Line2D([], [], color=canvas.INK, ls="--", lw=1.2), "at any time so far"))
 
     note = f"From {runs:,} runs of each scenario." if runs > 1 else "From one run."
-    note += "" if top else " It never happens."
+    note += "" if top else " It happens in no run."
     if result.attrs.get("mode", "stochastic") != "stochastic":
         note = "A run without chance keeps fractions of people, so it cannot show fade-out."
     top = min(100, max(5, top)) if top else 100

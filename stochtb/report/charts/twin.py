@@ -1,20 +1,22 @@
 """The deterministic run that belongs beside a stochastic result, or a selection of one."""
 
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 import xarray as xr
 
 from stochtb.analysis.comparison import compare
-from stochtb.analysis.slabs import RUN_DIMS
+from stochtb.analysis.slabs import RUN_DIMS, run_shape
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.simulate import execute
 from stochtb.errors import InputError, StochTBError
 from stochtb.model.definition import Definition
 from stochtb.report.charts.scenarios import names_in, of_scenario
-from stochtb.report.charts.series import run_at
+from stochtb.report.charts.series import path, run_at
 
 _MOST_DRAWS = 2000
+_CANDIDATES = 32
 _CHANGED = "the values are not those that the result's model and settings give"
 
 
@@ -36,7 +38,10 @@ def rerun_twin(
     if array.name not in definition.variables or "replicate" not in array.coords:
         raise NoTwin(_CHANGED)
     # Attributes outlive arithmetic, so only repeating a run shows that they still describe it.
-    first = run_at(array, 0)
+    # A run in which TB has died out would pass whatever it was multiplied by, so take a large one.
+    last = of_scenario(array, names[-1])
+    early = range(min(_CANDIDATES, prod(run_shape(array))))
+    first = run_at(array, max(early, key=lambda run: np.nansum(np.abs(path(last, run)))))
     try:
         replicate = first["replicate"].to_numpy().reshape(1)
         again = _run(definition, replace(settings, replicates=replicate), first, names)
