@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from stochtb.cli import analyse, calibrate, describe, init, models, run, summary
+from stochtb.cli import analyse, calibrate, describe, init, models, report, run, summary
 from stochtb.errors import StochTBError
 from stochtb.report.plain import printable
 from stochtb.version import __version__
@@ -46,6 +46,7 @@ def _show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
         calibrate.calibrate,
         summary.summary,
         analyse.analyse,
+        report.report,
         models.models,
         describe.describe,
     ],

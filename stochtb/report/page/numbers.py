@@ -1,0 +1,44 @@
+"""Numbers rounded for a reader who will quote them."""
+
+import math
+
+
+def figures(*values: float) -> list[str]:
+    """Rounded alike, to three or four figures of the largest, or to more if two would tie."""
+    finite = {value for value in values if math.isfinite(value)}
+    largest = max(map(abs, finite), default=0.0)
+    places = 2 - math.floor(math.log10(largest)) if largest else 0
+    places += largest >= 1000
+    for _ in range(3):
+        if len({round(value, places) for value in finite}) < len(finite):
+            places += 1
+    if all(float(value).is_integer() for value in finite):
+        places = min(places, 0)
+    return [_rounded(value, places) for value in values]
+
+
+def figure(value: float) -> str:
+    return figures(value)[0]
+
+
+def _rounded(value: float, places: int) -> str:
+    if not math.isfinite(value):
+        return "undefined"
+    text = f"{value:.3g}" if places > 8 else f"{round(value, places) + 0.0:,.{max(places, 0)}f}"
+    return text.replace("-", "−")
+
+
+def percent(value: float) -> str:
+    """A size in percent. One that is not nothing never shows as 0."""
+    return "under 0.1%" if 0 < abs(value) < 0.05 else f"{abs(value):,.1f}%"
+
+
+def share(chance: float) -> str:
+    """Only all is 100%, and only none is 0%."""
+    if 0 < chance < 0.01 or 0.99 < chance < 1:
+        return "under 1%" if chance < 0.5 else "over 99%"
+    return f"{chance:.0%}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,167 @@
+"""What a result holds, and which of it a report shows."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from itertools import islice, product
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from stochtb.analysis.arguments import (
+    check_not_compared,
+    check_result,
+    read_name,
+    strata_of,
+    times_of,
+)
+from stochtb.analysis.totals import adds_over_time
+from stochtb.ensemble.rerun import origin_of
+from stochtb.ensemble.settings import read_settings
+from stochtb.ensemble.simulate import execute
+from stochtb.errors import InputError, StochTBError
+
+# The counts of which less is known to be better.
+BURDENS = {"new_cases": "TB cases", "tb_deaths": "TB deaths"}
+MOST_MEASURES = 6
+MOST_COUNTS = 3
+
+
+class Measure(NamedTuple):
+    """A variable, at one level of each stratum in `select`."""
+
+    name: str
+    select: dict[str, str]
+    title: str
+    unit: str
+
+
+class Subject:
+    """A result or a selection from one, with the model and settings that it carries."""
+
+    def __init__(self, result: xr.Dataset, file: str, baseline: str | None) -> None:
+        check_result(result, "A report")
+        check_not_compared(result, "A report")
+        self.result = result
+        self.definition, self.settings = origin_of(result.attrs, f"'{file}'")
+        self.names = [name for name in self.definition.variables if name in result.data_vars]
+        if not self.names or not {"scenario", "time"} <= set(result.coords):
+            raise InputError(
+                f"'{file}' does not hold the model's runs by scenario and time. Give a result as "
+                "`stochtb run` saved it, or a selection from one, and not an analysis of it."
+            )
+        self.scenarios = [str(name) for name in np.atleast_1d(result["scenario"])]
+        self.baseline = read_name(
+            self.scenarios[0] if baseline is None else baseline, self.scenarios, "baseline scenario"
+        )
+        self.others = [name for name in self.scenarios if name != self.baseline]
+        self.times = times_of(result) if "time" in result.dims else np.atleast_1d(result["time"])
+        self.start, self.stop = f"{self.times[0]:.10g}", f"{self.times[-1]:.10g}"
+        self.stochastic = self.settings.mode == "stochastic"
+        self.draws, self.replicates = (result.sizes.get(dim, 1) for dim in ("draw", "replicate"))
+        self.runs = self.draws * self.replicates
+        for dim in self.settings.labels:
+            if dim not in result.coords and dim not in result.dims:
+                raise InputError(
+                    f"'{file}' has lost its {dim}s, as after taking a mean, so its intervals "
+                    "cannot be told. Give the result itself, or a selection from it."
+                )
+
+    def year(self, time: float) -> str:
+        """A model that starts from 0 does not count in calendar years."""
+        return f"{time:.10g}" if self.times[0] >= 1000 else f"year {time:.10g}"
+
+    @property
+    def period(self) -> str:
+        return f"from {self.year(self.times[0])} to {self.year(self.times[-1])}"
+
+    @property
+    def end(self) -> str:
+        return self.year(self.times[-1])
+
+    @cached_property
+    def has_every_time(self) -> bool:
+        gaps = np.diff(self.times)
+        return bool(gaps.size and np.allclose(gaps, self.settings.times.save_every))
+
+    @cached_property
+    def counts(self) -> list[Measure]:
+        """What to add up over the period, and over any strata."""
+        if not self.has_every_time:
+            return []
+        names = [name for name in self._ranked if adds_over_time(self.definition, name)]
+        names = [name for name in BURDENS if name in names] or names[:MOST_COUNTS]
+        return [self.measure(name, {}) for name in names]
+
+    @cached_property
+    def measures(self) -> list[Measure]:
+        """What to follow over time: the model's headline, or failing that what was recorded."""
+        names = [name for name in self.definition.headline if name in self.names] or self._ranked
+        return list(islice(self._levels_of(names), MOST_MEASURES))
+
+    @property
+    def _ranked(self) -> list[str]:
+        kinds, variables = ["output", "compartment", "flow"], self.definition.variables
+        headline = [name for name in self.definition.headline if name in self.names]
+        rest = sorted(self.names, key=lambda name: kinds.index(variables[name].kind))
+        return list(dict.fromkeys([*headline, *rest]))
+
+    def _levels_of(self, names: list[str]) -> Iterator[Measure]:
+        for name in names:
+            strata = strata_of(self.result[name])
+            for levels in product(*(self.result[dim].to_numpy().tolist() for dim in strata)):
+                yield self.measure(name, dict(zip(strata, levels, strict=True)))
+
+    def measure(self, name: str, select: dict[str, str]) -> Measure:
+        variable = self.definition.variables[name]
+        levels = ", ".join(f"{stratum}: {level}" for stratum, level in select.items())
+        title = (variable.meaning or name) + f" ({levels})" * bool(levels)
+        return Measure(name, select, title, "" if variable.unit == "1" else variable.unit)
+
+    @cached_property
+    def left_out(self) -> list[str]:
+        """How the file falls short of the whole run."""
+        whole = {dim: len(labels) for dim, labels in self.settings.labels.items()}
+        whole["time"] = self.settings.times.saves + 1
+        parts = [
+            f"{self.result[dim].size:,} of the {size:,} {dim}s"
+            for dim, size in whole.items()
+            if self.result[dim].size < size
+        ]
+        used = {axis for name in self.names for axis in self.definition.variables[name].axes}
+        for stratum, levels in self.definition.strata.items():
+            if stratum in used and stratum not in self.result.coords:
+                parts.append(f"values no longer divided by {stratum}")
+            elif stratum in used and self.result[stratum].size < len(levels):
+                kept = ", ".join(map(str, np.atleast_1d(self.result[stratum])))
+                parts.append(f"only the {stratum} {kept}")
+        return parts
+
+    @cached_property
+    def population(self) -> float | None:
+        """The people at the start of the first run, without whom a count means little."""
+        settings, model = self.settings, self.definition
+        if settings.population is not None:
+            return settings.population
+        if settings.initial is not None:
+            return float(settings.initial.sum("cell").mean())
+        # The result need not have recorded the compartments, so ask the model for its start.
+        values = {
+            name: value[0] if isinstance(value, np.ndarray) else value
+            for name, value in settings.parameters.items()
+        }
+        with suppress(StochTBError):
+            at_start = read_settings(
+                model,
+                mode="ode",
+                scenarios=dict(islice(settings.scenarios.items(), 1)),
+                parameters=values,
+                start=settings.times.start,
+                stop=settings.times.start,
+                dt=settings.times.dt,
+                save_every=settings.times.save_every,
+                record=[cell.compartment for cell in model.cells],
+            )
+            return sum(float(x.sum()) for x in execute(model, at_start, 1, False).values())
+        return None
