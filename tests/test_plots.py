@@ -279,3 +279,13 @@ def test_runs_too_alike_for_a_histogram_give_bars_to_their_means():
     ax = plot.averted(large, output="cures", ax=bare())
     np.testing.assert_allclose([bar.get_width() for bar in ax.patches], totals[0] - totals[1:])
     assert "hide the bands" in note(plot.fan(large, "ill", ax=bare()))
+
+
+def test_of_many_scenarios_all_have_medians_and_one_has_bands():
+    many = run(scenarios={f"s{i}": {"rate": i / 10} for i in range(1, 6)})
+    for data, banded in [(many, "s1"), (stochtb.compare(many), "s2")]:
+        ax = plot.fan(data, "ill", paths=0, deterministic=False, ax=bare())
+        assert {f"s{i}" for i in range(1, 6)} <= {line.get_label() for line in ax.lines}
+        assert len(ax.collections) == 2
+        lowest = data["ill"].sel(scenario=banded).sum("strain").quantile(0.025, "replicate").min()
+        assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(lowest)

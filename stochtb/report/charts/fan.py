@@ -33,6 +33,7 @@ from stochtb.report.charts.twin import NoTwin, given_twin, rerun_twin
 
 _LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _MOST_PATHS = 200
+_MOST_BANDED = 4  # The bands of more scenarios than this blend to grey.
 _DASHED: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 1.4}
 Origin = tuple[Definition, Settings] | None
 
@@ -49,7 +50,7 @@ def fan(
 ) -> Axes:
     """Each scenario's median over time, in bands that hold 50% and 95% of its runs.
 
-    scenarios: those to draw. By default, all.
+    scenarios: those to draw. By default, all. Of more than four, only one has bands and paths.
     select: the levels to draw, such as {"strain": "mdr"}. People are summed over the levels left.
     paths: how many single runs to draw for each scenario. They are the first ones.
     deterministic: True runs the result's own model again without chance, for a dashed line. Where
@@ -81,7 +82,10 @@ def fan(
     runs, styles = prod(run_shape(array)), looks(result)
     paths = min(paths, runs) if runs > 1 else 0
     ax = canvas.axes_for(ax, 4.8 + 0.06 * len(names))
-    faint = min(1.0, (2 / len(names)) ** 0.7)  # so that many bands together stay light
+    banded = names
+    if len(names) > _MOST_BANDED:
+        banded = [x for x in names if x != array.attrs.get("difference_from")][:1]
+    faint = min(1.0, (2 / len(banded)) ** 0.7)  # so that many bands together stay light
     entries: canvas.Entries = []
     anything, widest = False, 0.0
     for position, scenario in enumerate(names):
@@ -90,12 +94,12 @@ def fan(
         known = np.isfinite(bands[2])
         anything |= bool(known.any())
         widest = max(widest, (bands[4] - bands[0])[known].max(initial=0))
-        if runs > 1:
+        if runs > 1 and scenario in banded:
             for (low, high), alpha in [(bands[[0, 4]], 0.14), (bands[[1, 3]], 0.24)]:
                 # With one time there is no area, so its edge has to show.
                 edge = 8 if known.sum() == 1 else 0
                 ax.fill_between(times, low, high, color=colour, alpha=alpha * faint, lw=edge)
-        for run in range(paths):
+        for run in range(paths if scenario in banded else 0):
             values = shown(times, path(own, run))
             ax.plot(times, values, color=colour, lw=0.6, alpha=0.6 * faint, label="_single run")
         if twin is not None:
@@ -115,6 +119,8 @@ def fan(
         notes.insert(0, f"Thick lines are medians of {runs:,} runs.")
         if widest < 0.015 * ax.dataLim.height:
             notes.insert(1, "The runs are so alike that the lines hide the bands.")
+        elif banded != names:
+            notes.insert(1, f"Only {banded[0]} has its bands drawn.")
     elif "replicate" in array.coords:
         notes.insert(0, "One run, which does not show how much chance matters.")
     entries += _key(runs, paths, twin)
