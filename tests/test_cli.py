@@ -134,7 +134,7 @@ def test_the_summary_keeps_labels_as_typed_and_counts_undefined_runs(capsys):
         (f"{QUICK} --set no_access_fraction=[0.1,", "--set takes NAME=VALUE"),
         (f"{QUICK} --dt fast", "On the command line, at 'dt'"),
         (f"{QUICK} --dt 1", "dt="),
-        (f"{QUICK} --replicates 1e12", "memory"),
+        (f"{QUICK} --replicates 1e12", "GB of disk"),
     ],
 )
 def test_a_mistake_gives_a_message_status_2_and_no_file(line, message):

@@ -2,7 +2,6 @@ import json
 import os
 import stat
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import netCDF4
 import numpy as np
@@ -243,6 +242,6 @@ def test_a_newer_format_asks_for_an_upgrade(path):
 
 def test_a_result_that_unpacks_to_more_than_the_free_memory_is_refused(path, monkeypatch):
     stochtb.save(xr.Dataset({"zeros": ("x", np.zeros(10**6))}), path)
-    monkeypatch.setattr(storage.psutil, "virtual_memory", lambda: SimpleNamespace(available=10**6))
+    monkeypatch.setattr(storage, "free_memory", lambda: 10**6)
     with pytest.raises(stochtb.FileError, match=r"GB of memory.*open_dataset"):
         stochtb.load(path)

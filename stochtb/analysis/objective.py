@@ -11,7 +11,6 @@ from stochtb.analysis.ranges import without_draw
 from stochtb.analysis.readings import Readings
 from stochtb.analysis.targets import Targets, describe, read_targets
 from stochtb.analysis.unknowns import read_unknowns
-from stochtb.engine.runner import prepare
 from stochtb.ensemble.plan import Plan, make_plan
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.simulate import definition_of, settings_for
@@ -44,6 +43,8 @@ class Objective:
                 'A fit needs a run without chance: mode="ode" or "deterministic". '
                 "Its parameters then serve for stochastic runs."
             )
+        if "client" in keywords:
+            raise InputError("A fit's batches are too small for a cluster. Leave `client` out.")
         self.given = runs.base_values(definition, parameters)
         self._unknowns = unknowns = read_unknowns(definition, fit, self.given)
         self.names, self.start = unknowns.names, unknowns.start
@@ -156,14 +157,11 @@ class Objective:
         check_together(self.definition, parameters, self._settings.scenarios)
         settings = replace(self._settings, parameters=parameters, draws=np.arange(len(points)))
         predicted = np.empty((len(points), len(self.targets)))
-        prepare()
         with Workers(self._threads) as workers:
             plan = self._plan(settings, workers)
             failures = dict(plan.failures)
-            blocks = plan.blocks(plan.block_size(workers.threads))
-            for block, saved, faults in workers.map(
-                lambda block: plan.run(block, workers.cancelled), blocks
-            ):
+            blocks = plan.blocks(plan.block_size(workers))
+            for block, saved, faults in workers.map(plan.run, blocks):
                 self._readings.read(block.scenario, saved, predicted[block.first : block.end])
                 failures = faults | failures
         return predicted, failures

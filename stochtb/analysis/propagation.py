@@ -14,7 +14,7 @@ from stochtb.analysis.runs import base_values, mean_of_replicates, read_keywords
 from stochtb.analysis.sampling import read_draws
 from stochtb.ensemble.provenance import attributes
 from stochtb.ensemble.settings import Settings
-from stochtb.ensemble.simulate import definition_of, execute, settings_for
+from stochtb.ensemble.simulate import definition_of, execute, settings_for, split_keywords
 from stochtb.ensemble.values import draws_in_file
 from stochtb.errors import InputError, SimulationError, unknown
 from stochtb.model import checks
@@ -43,7 +43,7 @@ def propagate(
     Kept draws keep their labels. The attributes draws_tried, draws_kept, draws_rejected and
     draws_failed count the draws, and dropped_draws is JSON with the reason for each one missing.
     """
-    definition, keywords = definition_of(model), read_keywords(settings)
+    definition, keywords = definition_of(model), read_keywords(settings, streams=True)
     if isinstance(draws, str | os.PathLike):
         draws = draws_in_file(definition, draws)
     limits, table = _read_keep(definition, keep), read_draws(draws)
@@ -55,12 +55,36 @@ def propagate(
     keywords["parameters"] = base | {
         name: xr.DataArray(values, {"draw": table["draw"]}) for name, values in drawn.items()
     }
-    threads, progress = keywords.pop("threads", None), keywords.pop("progress", None)
+    keywords, means = split_keywords(keywords)
     _, asked = settings_for(model, **keywords)
     failed: dict[int, str] = {}
     record = tuple(dict.fromkeys([*asked.record, *limits]))
-    result = execute(definition, replace(asked, record=record), threads, progress, failed)
+    attrs: dict[str, Any] = {
+        "history": "initial" if settings.get("initial") is not None else history,
+        "keep": "; ".join(f"{name} from {a:.10g} to {b:.10g}" for name, (a, b) in limits.items()),
+    }
+    if isinstance(draws, xr.Dataset) and "scheme" in draws.attrs and "seed" in draws.attrs:
+        attrs |= {f"sample_{name}": draws.attrs[name] for name in ("scheme", "seed")}
 
+    def amend(whole: xr.Dataset) -> xr.Dataset:
+        kept, counts = _sift(whole, limits, failed)
+        result = whole if len(kept) == whole.sizes["draw"] else whole.isel(draw=kept)
+        result = result.drop_vars(set(record) - set(asked.record))
+        # A run that goes on from an unfinished one takes its seed, if it was given none.
+        ran = replace(asked, seed=int(whole.attrs["seed"])) if asked.seed_drawn else asked
+        result.attrs = attributes(definition, _only(ran, kept)) | attrs | counts
+        if isinstance(draws, xr.Dataset):  # They say how each was drawn, and which follow others.
+            for name in draws.keys() & result.coords.keys():
+                result[name].attrs.update(draws[name].attrs)
+        return result
+
+    return execute(definition, replace(asked, record=record), **means, failures=failed, amend=amend)
+
+
+def _sift(
+    result: xr.Dataset, limits: Limits, failed: dict[int, str]
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """The positions of the draws to keep, and the attributes that account for the others."""
     rejected = {draw: why for draw, why in _rejected(result, limits).items() if draw not in failed}
     labels = result["draw"].to_numpy()
     reasons = {int(labels[draw]): why for draw, why in sorted((failed | rejected).items())}
@@ -72,22 +96,15 @@ def propagate(
         warnings.warn(
             f"Kept {len(kept):,} of {len(labels):,} draws. {account} "
             "The attribute dropped_draws has every reason.",
-            stacklevel=2,
+            stacklevel=6,
         )
-        result = result.isel(draw=kept)
-    result = result.drop_vars(set(record) - set(asked.record))
-    result.attrs = attributes(definition, _only(asked, kept)) | {
-        "history": "initial" if settings.get("initial") is not None else history,
-        "keep": "; ".join(f"{name} from {a:.10g} to {b:.10g}" for name, (a, b) in limits.items()),
+    return kept, {
         "draws_tried": len(labels),
         "draws_kept": len(kept),
         "draws_rejected": len(rejected),
         "draws_failed": len(failed),
         "dropped_draws": json.dumps(reasons),
     }
-    if isinstance(draws, xr.Dataset) and "scheme" in draws.attrs and "seed" in draws.attrs:
-        result.attrs |= {f"sample_{name}": draws.attrs[name] for name in ("scheme", "seed")}
-    return result
 
 
 def _read_keep(definition: Definition, keep: object) -> Limits:

@@ -19,8 +19,12 @@ _HISTORIES = ("rerun", "base")
 _DESCRIBING = ("model", "mode", "step_rule", "dt", "seed", "stochtb_version")
 
 
-def read_keywords(settings: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
-    """Keywords of `simulate`, over the defaults of an analysis."""
+def read_keywords(
+    settings: Mapping[str, Any], streams: bool = False, **defaults: Any
+) -> dict[str, Any]:
+    """Keywords of `simulate`, over the defaults of an analysis. Most have no result to stream."""
+    if settings.get("out") is not None and not streams:
+        raise InputError("Only simulate, propagate and rerun take `out`. Leave it out here.")
     known = list(signature(simulate).parameters)[1:]
     for name in settings:
         if name not in known:

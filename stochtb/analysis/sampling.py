@@ -11,8 +11,8 @@ import xarray as xr
 from scipy.stats import qmc
 
 from stochtb.analysis.variation import read_variation
-from stochtb.ensemble.dataset import free_memory
 from stochtb.ensemble.simulate import definition_of
+from stochtb.ensemble.size import free_memory
 from stochtb.ensemble.values import MOST_LABEL, labels_of
 from stochtb.errors import InputError
 from stochtb.model import checks

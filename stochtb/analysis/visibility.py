@@ -1,6 +1,5 @@
 """The chance that an effect stands out from chance in a population of a given size."""
 
-import inspect
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,13 +9,14 @@ import xarray as xr
 from stochtb.analysis.arguments import read_level, read_name, read_select, selected, strata_of
 from stochtb.analysis.chance import Select
 from stochtb.analysis.estimates import indicator, moments
+from stochtb.analysis.runs import read_keywords
 from stochtb.analysis.slabs import run_totals
 from stochtb.analysis.totals import adds_over_time
 from stochtb.engine.layout import MOST_PEOPLE
 from stochtb.ensemble.provenance import attributes
-from stochtb.ensemble.simulate import definition_of, settings_for, simulate
+from stochtb.ensemble.simulate import definition_of, settings_for, simulate, split_keywords
 from stochtb.ensemble.values import Scenarios, read_scenarios
-from stochtb.errors import InputError, unknown
+from stochtb.errors import InputError
 from stochtb.model import checks
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model
@@ -61,14 +61,10 @@ def visibility(
     """
     definition, level = definition_of(model), read_level(level)
     output = read_name(output, definition.variables, "output")
-    keywords = list(inspect.signature(simulate).parameters)[1:]
-    for keyword in settings:
-        if keyword not in keywords:
-            raise unknown("keyword", keyword, keywords, "of simulate")
+    settings, how = split_keywords(read_keywords(settings))
     sizes = _read_populations(populations, settings.pop("population", None))
     arms = _read_arms(definition, scenario, baseline, settings.pop("scenarios", None))
     baseline, scenario = arms
-    how = {key: settings.pop(key, None) for key in ("threads", "progress")}
     settings["record"] = [output]
     checked = settings_for(model, scenarios=arms, **settings)[1]
     if checked.mode != "stochastic":

@@ -82,7 +82,7 @@ def analyse(
     work.check_outputs([] if out is None else [out], target, study, kind)
     job: Job
     if kind == "result":
-        job = SavedJob(study, load(target), target)
+        job = SavedJob(study, load(target, lazy=True), target)
     elif analysis == "districts":  # Clusters that give no scenarios are still worth seeing.
         job = work.open_study(study, flags, supply_scenarios=False)
     else:

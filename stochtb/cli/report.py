@@ -26,7 +26,7 @@ def report(result: str, out: str | None, baseline: str | None) -> None:
 
     if out is None:
         out = f"{result[:-3] if result.lower().endswith('.nc') else result}.html"
-    runs = stochtb.load(result)
+    runs = stochtb.load(result, lazy=True)
     # With a folder in front, a file that is named like a built-in model is still a file.
     work.check_outputs([out], str(as_path(result).absolute()), Study(model=""), "result")
     if out.lower().endswith(".nc"):

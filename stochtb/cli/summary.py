@@ -38,4 +38,4 @@ def summary(result: str, out: str | None, time: float | None, **keys: tuple[str,
     table = Summary.check(work.given_flags(keys), "On the command line")
     study = Study(model="").with_analysis("summary", table)
     work.check_outputs([] if out is None else [out], result, study, "result")
-    work.answer_one(SavedJob(study, load(result), result), "summary", out, time)
+    work.answer_one(SavedJob(study, load(result, lazy=True), result), "summary", out, time)

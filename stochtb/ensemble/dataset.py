@@ -1,68 +1,56 @@
 """Gathering a plan's blocks in memory, and labelling them."""
 
-from collections.abc import Iterable, Mapping
-from math import prod
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 import numpy as np
-import psutil
 import xarray as xr
 
 from stochtb.ensemble.initial import RUNS
 from stochtb.ensemble.plan import Outcome, Plan
 from stochtb.ensemble.provenance import attributes
 from stochtb.ensemble.settings import Settings
-from stochtb.ensemble.variables import recorded
-from stochtb.errors import InputError
+from stochtb.ensemble.size import check_fits
 from stochtb.model.definition import Definition
 from stochtb.model.expression import shape
 
-_CHECK_ABOVE = 50e6  # bytes; asking the system would slow a small run
-_CGROUP = Path("/sys/fs/cgroup")
 
+class InMemory:
+    """Takes a plan's outcomes, and gives the result."""
 
-def result_bytes(definition: Definition, settings: Settings) -> int:
-    variables = recorded(definition, settings.record, settings.mode == "stochastic")
-    columns = sum(prod(shape(variable.axes)) for variable in variables.values())
-    return 8 * prod(settings.shape) * (settings.times.saves + 1) * columns
+    def __init__(self, definition: Definition, settings: Settings) -> None:
+        check_fits(definition, settings)
+        self.settings, self.done = settings, 0
+        self.failures: dict[int, str] = {}  # of the runs that were done before it was entered
 
+    def __enter__(self) -> Self:
+        return self
 
-def free_memory() -> int:
-    """What this process can still take, within its container's limit if it has one."""
-    free = int(psutil.virtual_memory().available)
-    try:
-        limit = int((_CGROUP / "memory.max").read_text())
-        usage = dict(line.split() for line in (_CGROUP / "memory.stat").read_text().splitlines())
-        return min(free, limit - int(usage["anon"]))
-    except (OSError, ValueError, KeyError):
-        return free
+    def __exit__(self, *_: object) -> None:
+        pass
 
+    def begin(self, plan: Plan) -> None:
+        scenarios, draws, replicates = plan.settings.shape
+        front = (scenarios, draws * replicates, plan.settings.times.saves + 1)
+        self._plan = plan
+        self._arrays: dict[str, np.ndarray] = {
+            name: np.empty((*front, *shape(variable.axes)), variable.dtype)
+            for name, variable in plan.variables.items()
+        }
 
-def check_fits(definition: Definition, settings: Settings) -> None:
-    size = result_bytes(definition, settings)
-    if size > _CHECK_ABOVE and size > 0.9 * (free := free_memory()):
-        counts = [f"{len(labels):,} {name}s" for name, labels in settings.labels.items()]
-        raise InputError(
-            f"The result would take {size / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is "
-            f"free: {' × '.join(counts)} × {settings.times.saves + 1:,} times × "
-            f"{len(settings.record)} variables. Reduce replicates or scenarios, name fewer "
-            "variables in record, or raise save_every."
-        )
+    def write(self, outcome: Outcome) -> None:
+        scenario, first, end = outcome.block
+        for name, array in self._arrays.items():
+            array[scenario, first:end] = outcome.values[name]
 
+    def abandon(self) -> None:
+        self._arrays = {}
 
-def gather(plan: Plan, outcomes: Iterable[Outcome]) -> xr.Dataset:
-    scenarios, draws, replicates = plan.settings.shape
-    front = (scenarios, draws * replicates, plan.settings.times.saves + 1)
-    arrays: dict[str, np.ndarray] = {
-        name: np.empty((*front, *shape(variable.axes)), variable.dtype)
-        for name, variable in plan.variables.items()
-    }
-    for (scenario, first, end), values, _ in outcomes:
-        for name, array in arrays.items():
-            array[scenario, first:end] = values[name]
-    runs = tuple(map(len, plan.settings.labels.values()))
-    return labelled(plan, {name: x.reshape(*runs, *x.shape[2:]) for name, x in arrays.items()})
+    def finish(self, amend: Callable[[xr.Dataset], xr.Dataset] | None) -> xr.Dataset:
+        runs = tuple(map(len, self.settings.labels.values()))
+        arrays = {name: x.reshape(*runs, *x.shape[2:]) for name, x in self._arrays.items()}
+        result = labelled(self._plan, arrays)
+        return amend(result) if amend else result
 
 
 def labelled(plan: Plan, arrays: Mapping[str, Any]) -> xr.Dataset:

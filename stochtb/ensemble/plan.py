@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,12 @@ from stochtb.engine.lanes import WIDTH
 from stochtb.engine.layout import MOST_PEOPLE
 from stochtb.engine.lowering import Switch, Value
 from stochtb.engine.runner import Addresses, Runner, stepping
+from stochtb.ensemble.cluster import Cluster
 from stochtb.ensemble.faults import explain
 from stochtb.ensemble.history import History
 from stochtb.ensemble.initial import RUNS
 from stochtb.ensemble.settings import Settings
+from stochtb.ensemble.size import run_work
 from stochtb.ensemble.values import MOST_LABEL, in_force
 from stochtb.ensemble.variables import Recorded, recorded
 from stochtb.ensemble.workers import Workers
@@ -53,23 +56,24 @@ class Plan:
     def variables(self) -> dict[str, Recorded]:
         return recorded(self.definition, self.settings.record, self.settings.mode == "stochastic")
 
-    def block_size(self, workers: int) -> int:
+    def block_size(self, workers: Workers | Cluster) -> int:
         """Small enough to share out evenly and bound memory; large enough to keep Python idle."""
         times, (scenarios, draws, replicates) = self.settings.times, self.settings.shape
-        work = (times.saves * times.steps_per_save + 1) * (len(self.definition.arrows) + 10)
         columns = sum(len(variable.nodes) for variable in self.variables.values())
         size = min(
-            _BLOCK_WORK / work,
+            workers.grain * _BLOCK_WORK / run_work(self.definition, self.settings),
             _BLOCK_BYTES / (8 * (times.saves + 1) * columns + 8 * len(self.definition.cells)),
-            draws * replicates / -(-workers // scenarios) + WIDTH - 1,
+            draws * replicates / -(-workers.threads // scenarios) + WIDTH - 1,
         )
         return max(1, int(size) // WIDTH) * WIDTH
 
-    def blocks(self, size: int) -> Iterator[Block]:
+    def blocks(self, size: int, done: int = 0) -> Iterator[Block]:
+        """Those that follow the first `done` runs."""
         scenarios, draws, replicates = self.settings.shape
+        runs = draws * replicates
         for scenario in range(scenarios):
-            for first in range(0, draws * replicates, size):
-                yield Block(scenario, first, min(first + size, draws * replicates))
+            for first in range(max(0, done - scenario * runs), runs, size):
+                yield Block(scenario, first, min(first + size, runs))
 
     def run(self, block: Block, cancelled: np.ndarray | None = None) -> Outcome:
         settings, times = self.settings, self.settings.times
@@ -136,7 +140,7 @@ class Plan:
         return labels[positions] if isinstance(labels, np.ndarray) else positions
 
 
-def make_plan(definition: Definition, settings: Settings, workers: Workers) -> Plan:
+def make_plan(definition: Definition, settings: Settings, workers: Workers | Cluster) -> Plan:
     """Find the start state: the one given, or else the end of the history, scaled."""
     checks.whole_number("replicates", settings.shape[2], 1, MOST_LABEL + 1)
     failures: dict[int, str] = {}
@@ -144,16 +148,10 @@ def make_plan(definition: Definition, settings: Settings, workers: Workers) -> P
     if settings.initial is None:
         draws = np.arange(settings.shape[1])
         batches = max(-(-len(draws) // _HISTORY_BATCH), min(workers.threads, len(draws) // WIDTH))
-
-        def solve(part: np.ndarray) -> History:
-            history = History(
-                definition, settings.parameters, part, settings.draws, workers.cancelled
-            )
-            return history.solve(settings.times.start)
-
-        solved = list(workers.map(solve, np.array_split(draws, batches)))
-        state = np.concatenate([history.state for history in solved])[None, :, None]
-        failures = {draw: why for history in solved for draw, why in history.failures.items()}
+        solve = partial(_solve_history, definition, settings)
+        states, faults = zip(*workers.map(solve, np.array_split(draws, batches)), strict=True)
+        state = np.concatenate(states)[None, :, None]
+        failures = {draw: why for found in faults for draw, why in found.items()}
     else:
         state = _by_run(settings.initial, "cell")
         if "population_scale" in settings.initial.coords:
@@ -170,6 +168,14 @@ def make_plan(definition: Definition, settings: Settings, workers: Workers) -> P
             f"{MOST_PEOPLE:.4g}. Give a smaller `population`."
         )
     return Plan(definition, settings, state, scale, dict(sorted(failures.items())))
+
+
+def _solve_history(
+    definition: Definition, settings: Settings, draws: np.ndarray, cancelled: np.ndarray
+) -> tuple[np.ndarray, dict[int, str]]:
+    history = History(definition, settings.parameters, draws, settings.draws, cancelled)
+    history.solve(settings.times.start)
+    return history.state, history.failures
 
 
 def _by_run(array: xr.DataArray, *inner: str) -> np.ndarray:

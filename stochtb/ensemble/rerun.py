@@ -23,9 +23,11 @@ def rerun(
     *,
     threads: int | None = None,
     progress: bool | None = None,
+    out: str | os.PathLike[str] | None = None,
+    client: Any = None,
 ) -> xr.Dataset:
     """Run again the whole of what made a saved result, with the model that it carries."""
-    attrs = (path if isinstance(path, xr.Dataset) else load(path)).attrs
+    attrs = (path if isinstance(path, xr.Dataset) else _outline(path)).attrs
     definition, settings = origin_of(attrs, "This result" if isinstance(path, xr.Dataset) else path)
     if attrs.get("random_stream", RANDOM_STREAM) != RANDOM_STREAM:
         warnings.warn(
@@ -34,7 +36,12 @@ def rerun(
             f"the same numbers, install stochtb {attrs.get('stochtb_version')}.",
             stacklevel=2,
         )
-    return execute(definition, settings, threads, progress)
+    return execute(definition, settings, threads=threads, progress=progress, out=out, client=client)
+
+
+def _outline(path: str | os.PathLike[str]) -> xr.Dataset:
+    with load(path, lazy=True) as saved:
+        return saved
 
 
 def origin_of(attrs: dict[Any, Any], name: object = "This result") -> tuple[Definition, Settings]:

@@ -40,6 +40,7 @@ class Settings:
     times: Times
     initial: xr.DataArray | None  # lined up with the scenarios, draws and replicates
     record: tuple[str, ...]
+    seed_drawn: bool = False  # because none was given
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -88,6 +89,7 @@ def read_settings(
     check_together(definition, values, chosen)
     if replicates is not None:
         replicates = checks.whole_number("replicates", replicates, 1, 2**62)
+    drawn = stochastic and seed is None
     seed = secrets.randbits(63) if seed is None else checks.whole_number("seed", seed, 0)
     if population is not None:
         checks.number("population", population, positive=True)
@@ -116,6 +118,7 @@ def read_settings(
         ),
         initial,
         _read_record(definition, record),
+        drawn,
     )
 
 

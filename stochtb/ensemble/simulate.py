@@ -1,20 +1,24 @@
 """Run a model."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from stochtb.engine.runner import prepare
-from stochtb.ensemble.dataset import check_fits, gather
+from stochtb.ensemble.cluster import Cluster
+from stochtb.ensemble.dataset import InMemory
 from stochtb.ensemble.initial import read_initial
-from stochtb.ensemble.plan import Outcome, make_plan
+from stochtb.ensemble.plan import make_plan
 from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.ensemble.workers import Workers, progress_bar
 from stochtb.errors import InputError, SimulationError
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model
+
+if TYPE_CHECKING:
+    from stochtb.ensemble.unfinished import Unfinished
 
 
 def simulate(
@@ -35,6 +39,8 @@ def simulate(
     record: Iterable[str] | None = None,
     threads: int | None = None,
     progress: bool | None = None,
+    out: str | os.PathLike[str] | None = None,
+    client: Any = None,
 ) -> xr.Dataset:
     """Run a model, and return its compartments and outputs as a labelled dataset.
 
@@ -50,6 +56,9 @@ def simulate(
     record: names of the compartments, flows and outputs to keep. By default, all but flows.
     threads: by default, the cores that this process may use. They never change the numbers.
     progress: whether to show a bar. By default, only on a terminal.
+    out: a NetCDF file to stream to. The result then reads from it only what is used. If the run is
+        interrupted, the same call goes on where it stopped.
+    client: a dask.distributed.Client, whose workers take the place of the threads.
     """
     definition, settings = settings_for(
         model,
@@ -67,18 +76,25 @@ def simulate(
         initial=initial,
         record=record,
     )
-    return execute(definition, settings, threads, progress)
+    return execute(definition, settings, threads=threads, progress=progress, out=out, client=client)
 
 
-def attempt(
-    model: Model, *, threads: int | None = None, progress: bool | None = None, **keywords: Any
-) -> tuple[xr.Dataset, dict[int, str]]:
+def split_keywords(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those of `simulate` that decide the numbers, and those that say only how to get them."""
+    means = {
+        key: x for key, x in keywords.items() if key in ("threads", "progress", "out", "client")
+    }
+    return {key: x for key, x in keywords.items() if key not in means}, means
+
+
+def attempt(model: Model, **keywords: Any) -> tuple[xr.Dataset, dict[int, str]]:
     """As `simulate`, but going on past draws that cannot run.
 
     Also returns the reason for each such draw, by its position. Its values mean nothing.
     """
     failures: dict[int, str] = {}
-    result = execute(*settings_for(model, **keywords), threads, progress, failures)
+    settings, means = split_keywords(keywords)
+    result = execute(*settings_for(model, **settings), **means, failures=failures)
     return result, dict(sorted(failures.items()))
 
 
@@ -98,30 +114,42 @@ def settings_for(model: Model, initial: Any = None, **keywords: Any) -> tuple[De
 def execute(
     definition: Definition,
     settings: Settings,
-    threads: int | None,
-    progress: bool | None,
+    *,
+    threads: int | None = None,
+    progress: bool | None = None,
+    out: str | os.PathLike[str] | None = None,
+    client: Any = None,
     failures: dict[int, str] | None = None,
+    amend: Callable[[xr.Dataset], xr.Dataset] | None = None,
 ) -> xr.Dataset:
-    """Raises at the first run that fails, unless there is a dictionary to note it in."""
+    """Raises at the first run that fails, unless there are `failures` to note it in.
+
+    `amend` changes the whole result before it is returned or takes its place at `out`.
+    """
 
     def note(found: dict[int, str]) -> None:
         for draw, message in found.items():
             if failures is None:
+                store.abandon()
                 raise SimulationError(message)
             failures.setdefault(draw, message)
 
-    def checked(outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
-        for outcome in outcomes:
-            note(outcome.failures)
-            advance(outcome.block.end - outcome.block.first)
-            yield outcome
+    workers = Workers(threads) if client is None else Cluster(client)
+    if out is None:
+        store: InMemory | Unfinished = InMemory(definition, settings)
+    else:
+        from stochtb.ensemble import unfinished  # loads h5py
 
-    check_fits(definition, settings)
-    workers = Workers(threads)
-    prepare()
-    with workers, progress_bar(progress, definition.name, prod(settings.shape)) as advance:
-        plan = make_plan(definition, settings, workers)
-        note(plan.failures)
-        blocks = plan.blocks(plan.block_size(workers.threads))
-        outcomes = workers.map(lambda block: plan.run(block, workers.cancelled), blocks)
-        return gather(plan, checked(outcomes))
+        store = unfinished.Unfinished(definition, settings, out)
+    with store:
+        with workers, progress_bar(progress, definition.name, prod(settings.shape)) as advance:
+            plan = make_plan(definition, store.settings, workers)
+            note(plan.failures)
+            note(store.failures)
+            store.begin(plan)
+            advance(store.done)
+            for outcome in workers.map(plan.run, plan.blocks(plan.block_size(workers), store.done)):
+                note(outcome.failures)
+                store.write(outcome)
+                advance(outcome.block.end - outcome.block.first)
+        return store.finish(amend)

@@ -1,20 +1,21 @@
 """Results as plain NetCDF-4 files, written whole or not at all."""
 
+import mmap
 import os
 import shutil
-import threading
 from collections.abc import Hashable
 from typing import Any
 
 import netCDF4
 import numpy as np
-import psutil
 import xarray as xr
 
+from stochtb.ensemble.netcdf import NETCDF_FAULTS, NETCDF_LOCK, SIGNATURE, write_compressed
+from stochtb.ensemble.size import free_memory, unfinished_folder
 from stochtb.errors import FileError, InputError
 from stochtb.tables.atomic import atomic_write
 from stochtb.tables.atomic import check_writable as check_writable
-from stochtb.tables.text import open_file
+from stochtb.tables.text import as_path, open_file
 from stochtb.version import __version__
 
 FORMAT_VERSION = 1  # Results and fits share it.
@@ -28,20 +29,6 @@ _USES = {
     "result": "Read it with stochtb.load, or with `stochtb summary`.",
     "fit": "Read it with stochtb.load_fit, or run its model with `stochtb run MODEL --fit FILE`.",
 }
-
-# HDF5 keeps global state without locks: hold this for as long as any NetCDF file is open.
-# xarray's own locks cover single calls only, and a Ctrl-C inside one leaves it held for ever.
-NETCDF_LOCK = threading.Lock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=NETCDF_LOCK.acquire,
-        after_in_parent=NETCDF_LOCK.release,
-        after_in_child=NETCDF_LOCK.release,
-    )
-
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-# netCDF4 reports the C library's failures under all of these.
-_NETCDF_FAULTS = (OSError, RuntimeError, ValueError, TypeError, AttributeError, LookupError)
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -60,16 +47,11 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
         )
     _check_attributes(result)
     stamps = {"stochtb_version": __version__, **result.attrs, "format_version": FORMAT_VERSION}
-    with atomic_write(path) as partial, NETCDF_LOCK:
-        # Chunk sizes and packing inherited from another file would be stale or lossy here.
-        data = result.drop_encoding().assign_attrs(stamps).compute()
-        encoding = {name: _encoding(variable) for name, variable in data.variables.items()}
+    with atomic_write(path) as partial:
         try:
-            with netCDF4.Dataset(partial, "w", format="NETCDF4") as file:
-                store = xr.backends.NetCDF4DataStore(file, lock=False)
-                data.dump_to_store(store, encoding=encoding)
-        except _NETCDF_FAULTS as error:
-            full = shutil.disk_usage(partial).free < data.nbytes
+            write_compressed(result.assign_attrs(stamps), partial)
+        except NETCDF_FAULTS as error:
+            full = shutil.disk_usage(partial).free < result.nbytes
             advice = " The disk may be full." if full else ""
             raise FileError(
                 f"Cannot save to '{path}': {str(error).rstrip('.')}.{advice} "
@@ -77,47 +59,62 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
             ) from error
 
 
-def load(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a saved result into memory. The file is closed on return."""
-    return read_dataset(path, "result")
+def load(path: str | os.PathLike[str], *, lazy: bool = False) -> xr.Dataset:
+    """Read a saved result into memory, and close the file.
+
+    With `lazy`, values are read only as they are used, until the result's `close()`.
+    """
+    return read_dataset(path, "result", lazy)
 
 
-def read_dataset(path: str | os.PathLike[str], kind: str) -> xr.Dataset:
+def read_dataset(path: str | os.PathLike[str], kind: str, lazy: bool = False) -> xr.Dataset:
     """A file that `save` wrote, which must hold a "result" or a "fit", as `kind` says."""
+    _check_finished(path)
     with open_file(path, kind) as stream:
-        if stream.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
+        if stream.read(len(SIGNATURE)) != SIGNATURE:
             raise _foreign(path, kind, "it is not a NetCDF-4 file")
-        _check_fits(os.fstat(stream.fileno()).st_size, path)
-        stream.seek(0)
-        content = stream.read()
-    # From memory, because HDF5 can crash on a file that the caller also holds open in xarray.
+        status = os.fstat(stream.fileno())
+        # From memory, because HDF5 can crash on a file that the caller also holds open in xarray.
+        content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    source = None
     try:
         with NETCDF_LOCK, netCDF4.Dataset("result", memory=content) as file:
             _check_format(file.__dict__, path, kind)
-            _check_fits(sum(8 * variable.size for variable in file.variables.values()), path)
-            result = xr.open_dataset(
-                xr.backends.NetCDF4DataStore(file, lock=False),
-                decode_times=False,
-                decode_timedelta=False,
-            ).load()
-    except _NETCDF_FAULTS as error:
+            _check_fits(sum(8 * len(labels) for labels in file.dimensions.values()), path)
+            store = xr.backends.NetCDF4DataStore(file, lock=False)
+            result = xr.open_dataset(store, decode_times=False, decode_timedelta=False)
+            deferred = {}
+            if lazy:
+                from stochtb.ensemble.lazy import OpenFile, stamp_of  # loads h5py
+
+                source = OpenFile(as_path(path), stamp_of(status))
+                found = {name: source.defer(str(name), x.variable) for name, x in result.items()}
+                deferred = {name: x for name, x in found.items() if x is not None}
+            rest = [x for name, x in result.variables.items() if name not in deferred]
+            _check_fits(sum(8 * variable.size for variable in rest), path)
+            for variable in rest:
+                variable.load()
+            result = result.assign(deferred).drop_encoding()
+    except NETCDF_FAULTS as error:
         raise FileError(
             f"Cannot read '{path}': the file is damaged or cut short. "
             "Copy it again from its source, or repeat the run."
         ) from error
-    result.set_close(None)
+    result.set_close(source.close if source else None)
     result.attrs = {
         name: value.item() if isinstance(value, np.generic) else value
         for name, value in result.attrs.items()
     }
-    return result.drop_encoding()
+    return result
 
 
-def _encoding(variable: xr.Variable) -> dict[str, Any]:
-    if variable.dtype.kind not in "iuf":
-        return {}  # NetCDF refuses to compress text.
-    # NaN stands for itself, and a fill value would make readers turn counts into floats.
-    return {"_FillValue": None, "zlib": variable.size > 1000, "complevel": 1, "shuffle": True}
+def _check_finished(path: str | os.PathLike[str]) -> None:
+    folder = unfinished_folder(path)
+    if os.path.isdir(folder) and not os.path.exists(as_path(path)):  # noqa: PTH110, PTH112
+        raise FileError(
+            f"There is no '{path}' yet: its run is unfinished. Wait for it, or if it was "
+            "interrupted, repeat its command and it will go on."
+        )
 
 
 def _check_attributes(result: xr.Dataset) -> None:
@@ -148,11 +145,11 @@ def _check_format(attributes: dict[str, Any], path: object, kind: str) -> None:
 
 
 def _check_fits(size: int, path: object) -> None:
-    free = psutil.virtual_memory().available
+    free = free_memory()
     if size > free:
         raise FileError(
             f"'{path}' needs {size / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free. "
-            "Open it with xarray.open_dataset, which reads only the parts that you select."
+            "Use load(path, lazy=True) or xarray.open_dataset, which read only what you select."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from stochtb.ensemble.provenance import attributes
-from stochtb.ensemble.simulate import settings_for
+from stochtb.ensemble.simulate import settings_for, split_keywords
 from stochtb.model.model import Model
 
 _RUNS = 2
@@ -15,7 +15,7 @@ _RUNS = 2
 
 def blank_result(model: Model, keywords: dict[str, Any], draws: xr.Dataset | None) -> xr.Dataset:
     """Zeros, labelled as the result will be, but with at most two draws and two replicates."""
-    own = {name: x for name, x in keywords.items() if name not in ("threads", "progress")}
+    own, _ = split_keywords(keywords)
     if draws is not None:
         own["parameters"] = own.get("parameters", {}) | dict(draws.isel(draw=slice(_RUNS)))
     definition, settings = settings_for(model, **own)

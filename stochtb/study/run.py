@@ -10,7 +10,9 @@ import xarray as xr
 
 from stochtb.analysis.fit import Fit
 from stochtb.analysis.posterior_draws import Posterior
-from stochtb.ensemble.simulate import simulate
+from stochtb.ensemble.simulate import settings_for, simulate, split_keywords
+from stochtb.ensemble.size import worth_streaming
+from stochtb.ensemble.storage import save
 from stochtb.ensemble.values import draws_in_file
 from stochtb.errors import InputError, SimulationError, StochTBError, unknown
 from stochtb.library import load_model
@@ -102,9 +104,23 @@ class Job:
 
     @cached_property
     def result(self) -> xr.Dataset:
+        return self._run(self.keywords)
+
+    def run_to(self, out: str, client: Any = None) -> None:
+        """Make `result` and write it. A large or long run is streamed, and so can be resumed."""
+        definition, settings = settings_for(self.model, **split_keywords(self.keywords)[0])
+        draws = 1 if self.draws is None else self.draws.sizes["draw"]
+        streamed = worth_streaming(definition, settings, draws, out)
+        self.result = self._run(
+            self.keywords | {"out": out if streamed else None, "client": client}
+        )
+        if not streamed:
+            save(self.result, out)
+
+    def _run(self, keywords: dict[str, Any]) -> xr.Dataset:
         if self.sample and self.draws is not None:
-            return self.sample.propagate(self.model, self.draws, self.keywords)
-        return simulate(self.model, **self.keywords)
+            return self.sample.propagate(self.model, self.draws, keywords)
+        return simulate(self.model, **keywords)
 
     @cached_property
     def blank(self) -> xr.Dataset:

@@ -16,11 +16,15 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give an empty file to write, which becomes `path` if the block ends without an error."""
     with _file_beside(path) as (partial, target):
         yield partial
-        with partial.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        with suppress(OSError):  # There may be no old file, or no modes on this file system.
-            shutil.copymode(target, partial)
-        partial.replace(target)
+        put_in_place(partial, target)
+
+
+def put_in_place(partial: Path, target: Path) -> None:
+    with partial.open("rb+") as stream:
+        os.fsync(stream.fileno())
+    with suppress(OSError):  # There may be no old file, or no modes on this file system.
+        shutil.copymode(target, partial)
+    partial.replace(target)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

@@ -106,7 +106,7 @@ def _run(
         initial=initial,
         record=(str(like.name),),
     )
-    array = execute(definition, narrowed, None, False)[like.name]
+    array = execute(definition, narrowed, progress=False)[like.name]
     if baseline:
         array = compare(array, baseline) if len(needed) > 1 else array - array
     return _like(array, like)

@@ -163,5 +163,7 @@ class Subject:
                 save_every=settings.times.save_every,
                 record=[cell.compartment for cell in model.cells],
             )
-            return sum(float(x.sum()) for x in execute(model, at_start, 1, False).values())
+            return sum(
+                float(x.sum()) for x in execute(model, at_start, threads=1, progress=False).values()
+            )
         return None

@@ -53,11 +53,7 @@ class Sample(Analysis):
 
     def propagate(self, model: Model, draws: xr.Dataset, keywords: dict[str, Any]) -> xr.Dataset:
         own = self.given("size", "vary", "scheme", "seed")
-        result = stochtb.propagate(model, draws, **own, **keywords)
-        # So that the saved result says how each parameter was drawn, and which follow others.
-        for name in draws.keys() & result.coords.keys():
-            result[name].attrs.update(draws[name].attrs)
-        return result
+        return stochtb.propagate(model, draws, **own, **keywords)
 
     def answer(self, job: Job) -> xr.Dataset:
         draws, attrs = job.draws, job.result.attrs

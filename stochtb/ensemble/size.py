@@ -1,0 +1,75 @@
+"""How large a run is, and so whether it fits in memory or is better streamed to its file."""
+
+import os
+from math import prod
+from pathlib import Path
+
+import psutil
+
+from stochtb.ensemble.settings import Settings
+from stochtb.ensemble.variables import recorded
+from stochtb.errors import InputError
+from stochtb.model.definition import Definition
+from stochtb.model.expression import shape
+from stochtb.tables.text import as_path
+
+_CHECK_ABOVE = 50e6  # bytes; asking the system would slow a small run
+_CGROUP = Path("/sys/fs/cgroup")
+_STREAM_BYTES = 100e6
+_STREAM_WORK = 3e9  # flows × steps × runs: several seconds, which are worth not losing
+
+
+def run_work(definition: Definition, settings: Settings) -> int:
+    """Roughly the flows × steps of one run."""
+    times = settings.times
+    return (times.saves * times.steps_per_save + 1) * (len(definition.arrows) + 10)
+
+
+def result_bytes(definition: Definition, settings: Settings) -> int:
+    variables = recorded(definition, settings.record, settings.mode == "stochastic")
+    columns = sum(prod(shape(variable.axes)) for variable in variables.values())
+    return 8 * prod(settings.shape) * (settings.times.saves + 1) * columns
+
+
+def free_memory() -> int:
+    """What this process can still take, within its container's limit if it has one."""
+    free = int(psutil.virtual_memory().available)
+    try:
+        limit = int((_CGROUP / "memory.max").read_text())
+        usage = dict(line.split() for line in (_CGROUP / "memory.stat").read_text().splitlines())
+        return min(free, limit - int(usage["anon"]))
+    except (OSError, ValueError, KeyError):
+        return free
+
+
+def check_fits(definition: Definition, settings: Settings) -> None:
+    size = result_bytes(definition, settings)
+    if size > _CHECK_ABOVE and size > 0.9 * (free := free_memory()):
+        problem = too_large(definition, settings, "memory", free)
+        raise InputError(f"{problem} Or stream it to a file: simulate(..., out='result.nc').")
+
+
+def too_large(definition: Definition, settings: Settings, resource: str, free: int) -> str:
+    counts = [f"{len(labels):,} {name}s" for name, labels in settings.labels.items()]
+    return (
+        f"The result would take {_show(result_bytes(definition, settings))} of {resource} and "
+        f"{_show(free)} is free: {' × '.join(counts)} × {settings.times.saves + 1:,} times × "
+        f"{len(settings.record)} variables. Reduce replicates or scenarios, name fewer "
+        "variables in record, or raise save_every."
+    )
+
+
+def worth_streaming(definition: Definition, settings: Settings, copies: int, out: str) -> bool:
+    """Whether so many copies of the run are large or long, or something is unfinished at `out`."""
+    size = copies * result_bytes(definition, settings)
+    work = copies * prod(settings.shape) * run_work(definition, settings)
+    large = size > min(_STREAM_BYTES, free_memory() / 4)
+    return large or work > _STREAM_WORK or os.path.exists(unfinished_folder(out))  # noqa: PTH110
+
+
+def unfinished_folder(out: str | os.PathLike[str]) -> Path:
+    return Path(f"{os.path.realpath(as_path(out))}.unfinished")
+
+
+def _show(size: int) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e8 else f"{size / 1e6:.1f} MB"
