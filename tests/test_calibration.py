@@ -1,6 +1,5 @@
 """Least-squares fits, against closed forms and the built-in models' own fitted values."""
 
-import re
 import warnings
 from pathlib import Path
 
@@ -108,18 +107,6 @@ def test_the_refit_of_india_urban_rural_meets_its_targets_and_gives_its_pages_fi
     held = calibrate(model, ROOT / "configs/india_urban_rural_targets.csv", ranges)
     assert held.table.query("met")["output"].tolist() == ["incidence"]
     assert held.estimates.query("fitted > low").index.tolist() == ["transmission_rate_ds"]
-
-
-def test_the_manuals_examples_run_in_an_empty_folder(tmp_path, monkeypatch):
-    page = (ROOT / "docs/calibration.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    variables = {}
-    with pytest.warns(UserWarning, match="is missed|sits at its upper bound"):
-        exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), variables)
-    assert not variables["fit"].problems and len(variables["bounded"].problems) == 2
-    Path("study.toml").write_text(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
-    command("run", "study.toml", "-o", "result.nc", "--seed", 1)
-    assert stochtb.load("result.nc")["active"].equals(variables["result"]["active"])
 
 
 @pytest.mark.parametrize("mode", ["ode", "deterministic"])

@@ -1,0 +1,142 @@
+"""The manual: its examples run, give the figures that it quotes, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+import warnings
+from contextlib import redirect_stdout
+from io import StringIO
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib
+import pytest
+from click.testing import CliRunner
+
+import stochtb
+from stochtb.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+}
+FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
+# test_who_guide.py runs who.md, which needs WHO's files.
+EXAMPLES = [page for page, text in PAGES.items() if "```python" in text and page != "docs/who.md"]
+# Pages that a reader types from top to bottom, commands and study files included.
+WALKS = {"README.md", "docs/tutorial.md"}
+
+
+def command(line):
+    outcome = CliRunner().invoke(main, shlex.split(line, comments=True)[1:], catch_exceptions=False)
+    assert outcome.exit_code == 0, f"{line}\n{outcome.output}"
+
+
+def follow(page):
+    """Do what a page says in the current folder, and return its variables and what it printed."""
+    text, variables, printed = PAGES[page], {}, StringIO()
+    for block in FENCE.finditer(text):
+        language, body = block.groups()
+        if language == "python":
+            above = "\n" * text.count("\n", 0, block.start(2))  # so tracebacks give the page's line
+            with redirect_stdout(printed):
+                exec(compile(above + body, ROOT / page, "exec"), variables)
+        elif page in WALKS and language == "toml":
+            Path(body.splitlines()[0].removeprefix("# ")).write_text(body, encoding="utf-8")
+        elif page in WALKS and language == "sh":
+            for line in re.findall(r"^stochtb .*", body, re.MULTILINE):
+                command(line)
+    return SimpleNamespace(**variables, printed=printed.getvalue())
+
+
+def check_calibration(text, ran):
+    assert not ran.fit.problems and len(ran.bounded.problems) == 2
+    Path("study.toml").write_text(dict(FENCE.findall(text))["toml"], encoding="utf-8")
+    command("stochtb run study.toml -o result.nc --seed 1")
+    assert stochtb.load("result.nc")["active"].equals(ran.result["active"])
+
+
+def check_method(text, ran):
+    assert f"| Linear | Exponential |\n|---|---|---|---|---|\n{ran.printed}\n" in text
+
+
+def check_tutorial(text, ran):
+    """The figures are rounded, and the margins let them hold for any random stream."""
+    quoted = re.search(r"about ([\d,]+) of ([\d,]+) cases, or (\d+)%", text).groups()
+    averted, total, percent = (int(figure.replace(",", "")) for figure in quoted)
+    cases = stochtb.averted(ran.result).sel(output="new_cases", scenario="tb_rif_high")
+    assert cases["averted"].item() == pytest.approx(averted, abs=80)
+    assert cases["baseline_total"].item() == pytest.approx(total, abs=100)
+    assert cases["percent_reduction"].item() == pytest.approx(percent, abs=1)
+
+    rows = re.findall(r"^\| ([\d,]+) \| ([\d.]+) \|$", text, re.MULTILINE)
+    table = {int(people.replace(",", "")): float(chance) for people, chance in rows}
+    assert ran.seen["chance_visible"].to_series().to_dict() == pytest.approx(table, abs=0.12)
+    for name in re.findall(r"`(\w+[.\w]*\.(?:nc|csv|html|png))`", text):
+        assert Path(name).stat().st_size
+
+
+CHECKS = {
+    "docs/calibration.md": check_calibration,
+    "docs/method.md": check_method,
+    "docs/tutorial.md": check_tutorial,
+}
+WARNINGS = {
+    "docs/calibration.md": "is missed|sits at its upper bound",
+    "docs/uncertainty.md": "did not pass `keep`",
+}
+
+
+@pytest.mark.parametrize("page", sorted({*EXAMPLES, *CHECKS}))
+def test_the_examples_run_and_give_what_the_page_says(page, tmp_path, monkeypatch):
+    matplotlib.use("Agg")
+    from matplotlib import pyplot
+
+    monkeypatch.chdir(tmp_path)
+    if "configs/" in PAGES[page]:
+        shutil.copytree(ROOT / "configs", "configs")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            ran = follow(page)
+        finally:
+            pyplot.close("all")
+    said = [str(warning.message) for warning in caught if warning.category is UserWarning]
+    assert bool(said) == (page in WARNINGS), said
+    assert all(re.search(WARNINGS[page], message) for message in said), said
+    if page in CHECKS:
+        CHECKS[page](PAGES[page], ran)
+
+
+def anchors(path):
+    """The names that GitHub gives to a page's headings."""
+    prose = FENCE.sub("", path.read_text(encoding="utf-8"))
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    return re.findall(r"\]\((?!\w+:)([^)\s]+)\)", FENCE.sub("", PAGES[page]))
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_relative_links_lead_to_a_file_and_a_heading(page):
+    broken = []
+    for link in links(page):
+        name, _, anchor = link.partition("#")
+        target = (ROOT / page).parent / name if name else ROOT / page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    assert set(PAGES) - set(links("README.md")) == {"README.md"}
+
+
+def test_the_list_of_names_has_each_public_name_once():
+    text = PAGES["docs/api.md"]
+    assert sorted(re.findall(r"^\| \[`(\w+)`\]\(", text, re.MULTILINE)) == sorted(stochtb.__all__)
+    (charts,) = re.findall(r"^\| \[`plot`\](.*)", text, re.MULTILINE)
+    assert sorted(re.findall(r"`(\w+)`", charts)) == sorted(stochtb.plot.__all__)
