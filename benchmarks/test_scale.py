@@ -4,19 +4,22 @@ The first needs 4 GB of disk, and as much memory for the run that it is compared
 """
 
 import multiprocessing
+import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from time import perf_counter, process_time
+from timeit import repeat
 
-import psutil
 import pytest
 
 import stochtb
-from stochtb.ensemble import dataset
+from stochtb.ensemble import unfinished
 
 RUN = {"scenarios": ["tb_rif_high"], "seed": 1, "progress": False}
+RECORDS = pytest.mark.parametrize("record", [None, ["new_cases", "tb_deaths"]], ids=["all", "two"])
 
 
 def measured(replicates, out):
@@ -60,44 +63,45 @@ def test_a_million_replicates(fastest, report, tmp_path):
     report("time added by writing", 100 * (seconds / unwritten - 1), "%", under=25, detail=detail)
 
 
-@pytest.fixture(scope="module")
-def clients():
-    """Of one worker process and of two."""
+@contextmanager
+def cluster(workers, model):
+    """A client of warm worker processes. Only one cluster runs at a time: idle ones poll."""
     distributed = pytest.importorskip("distributed")
-    local = partial(
-        distributed.Client, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with local(n_workers=1) as one, local(n_workers=2) as two:
-        yield one, two
+    local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.Client(n_workers=workers, **local) as client:
+        stochtb.simulate(model, replicates=5000, client=client, progress=False)
+        yield client
 
 
-@pytest.mark.skipif((psutil.cpu_count() or 1) < 2, reason="needs two cores")
-@pytest.mark.parametrize("record", [None, ["new_cases", "tb_deaths"]], ids=["all", "two counts"])
-def test_two_worker_processes_against_one(india, clients, race, report, record):
-    call = partial(stochtb.simulate, india, replicates=60_000, record=record, **RUN)
-    two, one = race(partial(call, client=clients[1]), partial(call, client=clients[0]), rounds=3)
+@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
+@RECORDS
+def test_two_worker_processes_against_one(india, fastest, report, record):
+    call = partial(stochtb.simulate, india, replicates=150_000, record=record, **RUN)
+    with cluster(1, india) as client:
+        one = min(repeat(partial(call, client=client), number=1, repeat=3))
+    with cluster(2, india) as client:
+        two = fastest(partial(call, client=client), rounds=3)
     name = f"two workers, against one, recording {'two counts' if record else 'all'}"
     report(name, one / two, "×", at_least=1.7, detail=f"{two:.2f} against {one:.2f} s")
 
 
-@pytest.mark.parametrize("record", [None, ["new_cases", "tb_deaths"]], ids=["all", "two counts"])
-def test_the_cost_of_a_block(india, clients, fastest, report, monkeypatch, record):
+@RECORDS
+def test_the_cost_of_a_block(india, fastest, report, monkeypatch, tmp_path, record):
     """The client's process holds the scheduler too, so its time is the work that is not shared."""
-    sizes, write, client = [], dataset.InMemory.write, clients[0]
+    sent, write = [], unfinished.Unfinished.write
 
     def counted(self, outcome):
-        _, first, end = outcome.block
-        sizes.append((end - first, sum(x.nbytes for x in outcome.values.values())))
+        sent.append(sum(x.nbytes for x in outcome.values.values()))
         write(self, outcome)
 
-    monkeypatch.setattr(dataset.InMemory, "write", counted)
-    call = partial(stochtb.simulate, india, record=record, client=client, **RUN)
-    call(replicates=1)
-    sizes.clear()
-    own, workers = process_time(), sum(client.run(process_time).values())
-    fastest(partial(call, replicates=100_000), rounds=1)
-    own, workers = process_time() - own, sum(client.run(process_time).values()) - workers
-    (runs, size), name = sizes[0], f"a block, recording {'two counts' if record else 'all'}"
-    blocks, detail = 100_000 / runs, f"{runs:,} replicates, {size / 1e6:.1f} MB"
-    report(f"{name}: worker", 1000 * workers / blocks, "ms", detail=detail)
+    monkeypatch.setattr(unfinished.Unfinished, "write", counted)
+    run = {"replicates": 100_000, "record": record, "out": tmp_path / "r.nc", **RUN}
+    with cluster(1, india) as client:
+        own, worker = process_time(), sum(client.run(process_time).values())
+        fastest(partial(stochtb.simulate, india, client=client, **run), rounds=1)
+        own, worker = process_time() - own, sum(client.run(process_time).values()) - worker
+    name, blocks = f"a block, recording {'two counts' if record else 'all'}", len(sent)
+    written = run["out"].stat().st_size / blocks / 1e6
+    detail = f"{100_000 / blocks:,.0f} runs; {sent[0] / 1e6:.2f} MB sent, {written:.2f} MB written"
+    report(f"{name}: worker", 1000 * worker / blocks, "ms", detail=detail)
     report(f"{name}: client and scheduler", 1000 * own / blocks, "ms")

@@ -6,10 +6,11 @@ import numpy as np
 
 from stochtb.engine import layout
 from stochtb.engine.compiling import Kernel, compiled, inlined
+from stochtb.engine.delivery import deliver
 from stochtb.engine.deterministic import difference_step, runge_kutta_step, slope_step
 from stochtb.engine.interpreter import evaluate, integrate, set_time
-from stochtb.engine.lanes import Rows, rows_of
-from stochtb.engine.layout import FAULT, FAULT_ROWS, Program, Record, Schedules, Stepping
+from stochtb.engine.lanes import WIDTH, Rows, rows_of
+from stochtb.engine.layout import FAULT, FAULT_ROWS, Program, Record, Schedules, Sheet, Stepping
 from stochtb.engine.philox import set_runs, set_step
 from stochtb.engine.rounding import round_state
 from stochtb.engine.stochastic import stochastic_step
@@ -25,7 +26,8 @@ def advance(
     lists: tuple[np.ndarray, np.ndarray],
     input_rows: np.ndarray,
     inputs: np.ndarray,  # [vector, input, lane]
-    saved: np.ndarray,  # [vector, time, output, lane]
+    saved: np.ndarray,  # [time, output, lane], for one vector at a time
+    sheet: Sheet,
     faults: np.ndarray,  # [vector, row, lane]
     cancelled: np.ndarray,
 ) -> None:
@@ -35,7 +37,8 @@ def advance(
             work[input_rows[i]] = rows_of(inputs[vector])[i]
         work[FAULT], work[layout.TIME] = 0.0, nan
         set_runs(work)
-        _run(program, schedules, stepping, work, queue, lists, rows_of(saved[vector]), cancelled)
+        _run(program, schedules, stepping, work, queue, lists, rows_of(saved), cancelled)
+        deliver(rows_of(saved), sheet, vector * WIDTH)
         for i in range(FAULT_ROWS):
             rows_of(faults[vector])[i] = work[FAULT + i]
 

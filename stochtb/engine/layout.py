@@ -73,6 +73,9 @@ SOURCE = _record("people", "first", "end", "counted", "stage", "rows", "address"
 # The rate is the coefficient, which does not depend on the state, times the driver.
 EXIT = _record("coefficient", "driver", "target", "tally")
 SCHEDULE = _record("row", "first", "end", "linear")
+# Where an output goes: to one `cell` of a variable that is `width` wide, after `start` other cells.
+COLUMN = _record("start", "width", "cell", "form")
+PLAIN, WHOLE, RATIO = range(3)  # A RATIO with nobody in it is NaN, even if it came out infinite.
 
 Record = Any
 
@@ -98,6 +101,16 @@ class Schedules(NamedTuple):
     table: np.ndarray  # of SCHEDULE
     times: np.ndarray
     values: np.ndarray
+
+
+class Sheet(NamedTuple):
+    """The result's variables, one after another. Each is an array of [run, time, cell]."""
+
+    values: np.ndarray
+    counts: np.ndarray  # the same memory, as integers
+    columns: np.ndarray  # of COLUMN, for each output
+    runs: int
+    times: int
 
 
 class Stepping(NamedTuple):

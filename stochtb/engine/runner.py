@@ -12,7 +12,7 @@ from stochtb.engine import layout
 from stochtb.engine.assembly import assemble
 from stochtb.engine.kernel import advance
 from stochtb.engine.lanes import WIDTH
-from stochtb.engine.layout import Schedules, Stepping
+from stochtb.engine.layout import Schedules, Sheet, Stepping
 from stochtb.engine.lowering import Value, parts_of
 from stochtb.engine.philox import key_of, set_key
 from stochtb.model.definition import Definition
@@ -97,14 +97,31 @@ class Runner:
         steps: Stepping,
         state: np.ndarray,
         draws: np.ndarray,
+        cancelled: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, dict[int, Fault]]:
+        """As `fill`, but returning the outputs as one array of [run, time, output]."""
+        columns = np.zeros(len(self._program.outputs), layout.COLUMN)
+        columns["width"], columns["cell"] = len(columns), np.arange(len(columns))
+        saved = np.empty((len(state), steps.saves + 1, len(columns)))
+        return saved, self.fill(
+            saved.reshape(-1), columns, steps, state, draws, cancelled=cancelled
+        )
+
+    def fill(
+        self,
+        memory: np.ndarray,
+        columns: np.ndarray,
+        steps: Stepping,
+        state: np.ndarray,
+        draws: np.ndarray,
         scale: ArrayLike = 1.0,
         addresses: Addresses | None = None,
         cancelled: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, dict[int, Fault]]:
+    ) -> dict[int, Fault]:
         """Run from each row of `state`, with the values at the position that `draws` gives for it.
 
-        Returns an array of [run, time, output], and the fault of each run that had one. Setting
-        `cancelled[0]` from another thread ends the work early.
+        Fills `memory` as a `Sheet` with these columns, and returns the fault of each run that had
+        one. Setting `cancelled[0]` from another thread ends the work early.
         """
         program, runs = self._program, len(state)
         vectors = -(-runs // WIDTH)
@@ -121,7 +138,6 @@ class Runner:
             inputs[index, :runs] = values
         inputs[len(named) :, :runs] = state.T
         inputs[:, runs:] = inputs[:, runs - 1 : runs]  # Idle lanes repeat the last run.
-        saved = np.empty((vectors, steps.saves + 1, len(program.outputs), WIDTH))
         faults = np.empty((vectors, layout.FAULT_ROWS, WIDTH))
         sources = len(program.sources)
         advance(
@@ -133,7 +149,8 @@ class Runner:
             (np.zeros(sources + 1, np.int32), np.zeros(sources + 1, np.int32)),
             rows,
             np.ascontiguousarray(inputs.reshape(len(rows), vectors, WIDTH).swapaxes(0, 1)),
-            saved,
+            _aligned((steps.saves + 1) * len(columns)),
+            Sheet(memory, memory.view(np.int64), columns, runs, steps.saves + 1),
             faults,
             np.zeros(1, bool) if cancelled is None else cancelled,
         )
@@ -141,7 +158,7 @@ class Runner:
         for run in np.flatnonzero(faults[:, 0].ravel()[:runs]).tolist():
             kind, route, *figures = faults[run // WIDTH, :, run % WIDTH].tolist()
             found[run] = Fault(int(kind), self._arrows[int(route)], *figures)
-        return np.moveaxis(saved, -1, 1).reshape(vectors * WIDTH, *saved.shape[1:3])[:runs], found
+        return found
 
 
 @cache

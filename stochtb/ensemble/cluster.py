@@ -29,7 +29,7 @@ _PATIENCE = 10  # seconds to wait for a scheduler
 class Cluster:
     """Has the methods of `Workers`. Results come back over the network, so no disk is shared."""
 
-    grain = 16  # A task should outlast the scheduler's work on it many times over.
+    grain = 8  # A task should outlast the scheduler's work on it many times over.
 
     def __init__(self, client: Any) -> None:
         distributed = sys.modules.get("distributed")

@@ -19,7 +19,7 @@ from stochtb.ensemble.initial import RUNS
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import run_work
 from stochtb.ensemble.values import MOST_LABEL, in_force
-from stochtb.ensemble.variables import Recorded, recorded
+from stochtb.ensemble.variables import Recorded, columns_of, recorded
 from stochtb.ensemble.workers import Workers
 from stochtb.errors import InputError, SimulationError
 from stochtb.model import checks
@@ -59,13 +59,15 @@ class Plan:
     def block_size(self, workers: Workers | Cluster) -> int:
         """Small enough to share out evenly and bound memory; large enough to keep Python idle."""
         times, (scenarios, draws, replicates) = self.settings.times, self.settings.shape
-        columns = sum(len(variable.nodes) for variable in self.variables.values())
-        size = min(
+        columns = sum(variable.width for variable in self.variables.values())
+        most = min(
             workers.grain * _BLOCK_WORK / run_work(self.definition, self.settings),
             _BLOCK_BYTES / (8 * (times.saves + 1) * columns + 8 * len(self.definition.cells)),
-            draws * replicates / -(-workers.threads // scenarios) + WIDTH - 1,
         )
-        return max(1, int(size) // WIDTH) * WIDTH
+        # Equal blocks, and as many to each thread, so that none is left to finish alone.
+        vectors, threads = -(-draws * replicates // WIDTH), -(-workers.threads // scenarios)
+        rounds = -(-vectors // (threads * max(1, int(most) // WIDTH)))
+        return -(-vectors // (threads * rounds)) * WIDTH
 
     def blocks(self, size: int, done: int = 0) -> Iterator[Block]:
         """Those that follow the first `done` runs."""
@@ -85,7 +87,11 @@ class Plan:
         variables = self.variables
         nodes = tuple(node for variable in variables.values() for node in variable.nodes)
         place = (block.scenario, draws, replicates)
-        saved, faults = Runner(self.definition, self._values(name), nodes).run(
+        sizes = [len(draws) * (times.saves + 1) * x.width for x in variables.values()]
+        memory = np.empty(sum(sizes))
+        faults = Runner(self.definition, self._values(name), nodes).fill(
+            memory,
+            columns_of(self.definition, settings.record, settings.mode == "stochastic"),
             stepping(
                 settings.mode,
                 settings.step_rule,
@@ -108,14 +114,25 @@ class Plan:
                 where += "" if settings.seed is None else f", replicate {addresses.replicates[run]}"
                 message = explain(self.definition, fault, where, times.dt, times.save_every)
                 failures[int(draws[run])] = message
-        saved[list(faults)] = 0.0
         if cancelled is not None and cancelled[0]:
             raise SimulationError("The run was cancelled.")
         values, first = {}, 0
-        for key, variable in variables.items():
-            values[key] = variable.shaped(saved[..., first : first + len(variable.nodes)])
-            first += len(variable.nodes)
+        for (key, variable), size in zip(variables.items(), sizes, strict=True):
+            values[key] = variable.shaped(memory[first : first + size], len(draws))
+            if faults:
+                values[key][list(faults)] = 0
+            variable.check_exact(values[key])
+            first += size
         return Outcome(block, values, failures)
+
+    def run_to_send(self, block: Block, cancelled: np.ndarray) -> Outcome:
+        """As `run`, with each count in the narrowest type that holds it. That halves the bytes."""
+        outcome = self.run(block, cancelled)
+        for name, values in outcome.values.items():
+            if values.dtype.kind == "i":
+                largest = max(int(values.max()), -int(values.min()))
+                outcome.values[name] = values.astype(np.min_scalar_type(-largest - 1))
+        return outcome
 
     def _values(self, scenario: str) -> list[Value]:
         """Before the model's own start, every scenario follows `parameters`."""

@@ -148,7 +148,8 @@ def execute(
             note(store.failures)
             store.begin(plan)
             advance(store.done)
-            for outcome in workers.map(plan.run, plan.blocks(plan.block_size(workers), store.done)):
+            run = plan.run if client is None else plan.run_to_send
+            for outcome in workers.map(run, plan.blocks(plan.block_size(workers), store.done)):
                 note(outcome.failures)
                 store.write(outcome)
                 advance(outcome.block.end - outcome.block.first)

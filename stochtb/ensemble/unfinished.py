@@ -92,6 +92,7 @@ class Unfinished:
         self._stack.close()
 
     def begin(self, plan: Plan) -> None:
+        self._variables = plan.variables
         with self._writing():
             if not self.done:
                 self._lay_out(plan)
@@ -105,9 +106,10 @@ class Unfinished:
         assert self._file
         progress = self._progress
         with self._writing():
-            for name, values in outcome.values.items():
+            for name, given in outcome.values.items():
+                values = np.ascontiguousarray(given, self._variables[name].dtype)
                 self._file.seek(progress.offsets[name] + progress.done * values[0].nbytes)
-                self._file.write(np.ascontiguousarray(values).data)
+                self._file.write(values.data)
             self._file.flush()
             for draw, message in outcome.failures.items():
                 progress.failures.setdefault(draw, message)

@@ -1,11 +1,12 @@
 """The variables of a result: their shapes and types, and the columns that the engine fills."""
 
 from functools import lru_cache
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from stochtb.engine.layout import MOST_PEOPLE
+from stochtb.engine import layout
 from stochtb.errors import SimulationError
 from stochtb.model.definition import Definition
 from stochtb.model.expression import Axes, shape
@@ -15,28 +16,40 @@ from stochtb.model.graph import Node
 class Recorded(NamedTuple):
     name: str
     nodes: tuple[int, ...]
-    own: Axes  # the levels that it has values for
-    axes: Axes  # all levels of those strata
+    cells: np.ndarray  # the place of each node among the levels, of which it may have only some
+    axes: Axes  # all levels of its strata
     counts: bool  # whether it is a sum of people
     dtype: type
     attrs: dict[str, str]
 
-    def shaped(self, columns: np.ndarray) -> np.ndarray:
-        """From [run, time, column] to [run, time, strata...]."""
-        values = columns.reshape(*columns.shape[:2], *shape(self.own))
-        if self.dtype is np.int64 and values.max(initial=0) > MOST_PEOPLE:
+    @property
+    def width(self) -> int:
+        return prod(shape(self.axes))
+
+    def shaped(self, memory: np.ndarray, runs: int) -> np.ndarray:
+        """Its part of the engine's sheet, as [run, time, strata...]."""
+        values: np.ndarray = memory.view(self.dtype).reshape(runs, -1, self.width)
+        if len(self.cells) < self.width:
+            values[..., np.delete(np.arange(self.width), self.cells)] = 0 if self.counts else np.nan
+        return values.reshape(*values.shape[:2], *shape(self.axes))
+
+    def check_exact(self, values: np.ndarray) -> None:
+        if self.dtype is np.int64 and values.max(initial=0) > layout.MOST_PEOPLE:
             raise SimulationError(
                 f"{self.name!r} passes 2**53, beyond which counts are not exact. "
                 "Use a smaller population or save_every."
             )
-        if not self.counts:
-            values = np.where(np.isinf(values), np.nan, values)  # a ratio with nobody in it
-        if self.own == self.axes:
-            return values.astype(self.dtype)
-        whole = np.full((*values.shape[:2], *shape(self.axes)), 0 if self.counts else np.nan)
-        places = [[self.axes[name].index(x) for x in levels] for name, levels in self.own.items()]
-        whole.T[np.ix_(*reversed(places))] = values.T
-        return whole.astype(self.dtype)
+
+
+@lru_cache(maxsize=64)
+def columns_of(definition: Definition, names: tuple[str, ...], whole: bool) -> np.ndarray:
+    """Where the engine puts each node of these variables."""
+    columns, start = [], 0
+    for variable in recorded(definition, names, whole).values():
+        form = (layout.WHOLE if whole else layout.PLAIN) if variable.counts else layout.RATIO
+        columns += [(start, variable.width, cell, form) for cell in variable.cells]
+        start += variable.width
+    return np.array(columns, layout.COLUMN)
 
 
 @lru_cache(maxsize=64)
@@ -49,11 +62,13 @@ def recorded(definition: Definition, names: tuple[str, ...], whole: bool) -> dic
     for name in names:
         variable = definition.variables[name]
         counts = all(counting[node] for node in variable.nodes)
+        axes = {stratum: definition.strata[stratum] for stratum in variable.axes}
+        places = [[axes[stratum].index(x) for x in own] for stratum, own in variable.axes.items()]
         variables[name] = Recorded(
             name,
             variable.nodes,
-            variable.axes,
-            {stratum: definition.strata[stratum] for stratum in variable.axes},
+            np.arange(prod(shape(axes))).reshape(shape(axes))[np.ix_(*places)].ravel(),
+            axes,
             counts,
             np.int64 if whole and counts else np.float64,
             {"long_name": variable.meaning, "units": variable.unit},
