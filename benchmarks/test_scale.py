@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from time import perf_counter, process_time
+from time import perf_counter, process_time, sleep
 from timeit import repeat
 
 import pytest
@@ -95,13 +95,18 @@ def test_the_cost_of_a_block(india, fastest, report, monkeypatch, tmp_path, reco
         write(self, outcome)
 
     monkeypatch.setattr(unfinished.Unfinished, "write", counted)
-    run = {"replicates": 100_000, "record": record, "out": tmp_path / "r.nc", **RUN}
+    run = {"replicates": 50_000, "record": record, "out": tmp_path / "r.nc", **RUN}
+    run["population"] = 1_800_000  # about that of India's average district
     with cluster(1, india) as client:
+        idle = process_time()
+        sleep(5)
+        polling = (process_time() - idle) / 5  # which goes on with or without blocks
         own, worker = process_time(), sum(client.run(process_time).values())
-        fastest(partial(stochtb.simulate, india, client=client, **run), rounds=1)
-        own, worker = process_time() - own, sum(client.run(process_time).values()) - worker
+        seconds = fastest(partial(stochtb.simulate, india, client=client, **run), rounds=1)
+        own = process_time() - own - polling * seconds
+        worker = sum(client.run(process_time).values()) - worker
     name, blocks = f"a block, recording {'two counts' if record else 'all'}", len(sent)
     written = run["out"].stat().st_size / blocks / 1e6
-    detail = f"{100_000 / blocks:,.0f} runs; {sent[0] / 1e6:.2f} MB sent, {written:.2f} MB written"
+    detail = f"{50_000 / blocks:,.0f} runs; {sent[0] / 1e6:.2f} MB sent, {written:.2f} MB written"
     report(f"{name}: worker", 1000 * worker / blocks, "ms", detail=detail)
     report(f"{name}: client and scheduler", 1000 * own / blocks, "ms")

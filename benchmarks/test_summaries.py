@@ -22,7 +22,7 @@ def test_a_hundred_thousand_replicates_are_summarized_in_seconds(result, fastest
 def test_differences_in_a_file_are_summarized_in_bounded_memory(result, tmp_path, fastest, report):
     pair = xr.concat([result, result.assign_coords(scenario=["copy"])], "scenario")
     stochtb.save(pair, tmp_path / "result.nc")
-    with xr.open_dataset(tmp_path / "result.nc") as lazy:
+    with stochtb.load(tmp_path / "result.nc", lazy=True) as lazy:
         tracemalloc.start()
         seconds = fastest(lambda: stochtb.summarize(stochtb.compare(lazy)), rounds=1)
         peak = tracemalloc.get_traced_memory()[1] / 1e6

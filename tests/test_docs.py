@@ -1,14 +1,16 @@
 """The manual: its examples run, give the figures that it quotes, and its links lead somewhere."""
 
+import os
 import re
 import shlex
 import shutil
 import warnings
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from io import StringIO
 from pathlib import Path
 from types import SimpleNamespace
 
+import dask
 import matplotlib
 import pytest
 from click.testing import CliRunner
@@ -35,7 +37,7 @@ def command(line):
 
 def follow(page):
     """Do what a page says in the current folder, and return its variables and what it printed."""
-    text, variables, printed = PAGES[page], {}, StringIO()
+    text, variables, printed = PAGES[page], {"__name__": "__main__"}, StringIO()
     for block in FENCE.finditer(text):
         language, body = block.groups()
         if language == "python":
@@ -77,7 +79,29 @@ def check_tutorial(text, ran):
         assert Path(name).stat().st_size
 
 
+def check_large_runs(text, ran):
+    assert ran.spread.equals(ran.result) and Path("first_job").is_dir()
+
+
+def stand_in_for_slurm(monkeypatch):
+    """Its sbatch runs the first job here, on loopback, and leaves the others in the queue."""
+    commands = {
+        "sbatch": 'mkdir first_job 2>&- && { cp "$1" job; bash job >job.log 2>&1 & }; echo $$',
+        "scancel": "",  # The scheduler tells its workers to close.
+    }
+    for name, line in commands.items():
+        Path(name).write_text(f"#!/bin/sh\n{line}\n")
+        Path(name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=os.pathsep)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    extra = ["--host 127.0.0.1", "--no-dashboard", "--dashboard-address 127.0.0.1:0"]
+    return dask.config.set(
+        {"jobqueue.slurm.scheduler-options": local, "jobqueue.slurm.worker-extra-args": extra}
+    )
+
+
 CHECKS = {
+    "docs/large-runs.md": check_large_runs,
     "docs/calibration.md": check_calibration,
     "docs/method.md": check_method,
     "docs/tutorial.md": check_tutorial,
@@ -96,7 +120,8 @@ def test_the_examples_run_and_give_what_the_page_says(page, tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     if "configs/" in PAGES[page]:
         shutil.copytree(ROOT / "configs", "configs")
-    with warnings.catch_warnings(record=True) as caught:
+    slurm = stand_in_for_slurm(monkeypatch) if "SLURMCluster" in PAGES[page] else nullcontext()
+    with slurm, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
             ran = follow(page)

@@ -72,4 +72,4 @@ def unfinished_folder(out: str | os.PathLike[str]) -> Path:
 
 
 def _show(size: int) -> str:
-    return f"{size / 1e9:,.1f} GB" if size >= 1e8 else f"{size / 1e6:.1f} MB"
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"

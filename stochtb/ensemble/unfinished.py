@@ -107,7 +107,7 @@ class Unfinished:
         progress = self._progress
         with self._writing():
             for name, given in outcome.values.items():
-                values = np.ascontiguousarray(given, self._variables[name].dtype)
+                values: np.ndarray = np.ascontiguousarray(given, self._variables[name].dtype)
                 self._file.seek(progress.offsets[name] + progress.done * values[0].nbytes)
                 self._file.write(values.data)
             self._file.flush()

@@ -33,6 +33,8 @@ def print_result(model: Model, result: xr.Dataset) -> None:
     seed = [f"seed {result.attrs['seed']}"] if "seed" in result.attrs else []
     say(f"{model.name}: {model.title}", "bold")
     say(", ".join([result.attrs["mode"], *sizes, *seed, f"at time {float(last.time):.10g}"]))
+    if runs > 1:
+        say("Each interval holds the middle 95% of single runs.")
     headline = [name for name in model.headline if name in last]
     for name in headline or map(str, last.data_vars):
         variable = last[name]
