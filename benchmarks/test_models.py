@@ -33,7 +33,10 @@ def test_cost_for_each_flow_and_step(india, race, report, name, size):
     rival, rival_work = ensemble(india, POPULATIONS[size])
     own, other = race(call, rival, rounds=3)
     ratio = (own / work) / (other / rival_work)
-    detail = f"{1e9 * own / work:.2f} against {1e9 * other / rival_work:.2f} ns"
+    detail = (
+        f"{1e9 * own / work:.2f} against {1e9 * other / rival_work:.2f} ns; "
+        f"{1000 * own / call.keywords['replicates']:.3g} ms a replicate of {YEARS} years"
+    )
     report(f"{name}, {size}: cost of a flow's step", ratio, "×", under=2, detail=detail)
 
 

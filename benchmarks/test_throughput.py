@@ -1,52 +1,99 @@
 """Whole warm calls of simulate(), against a hand-written numba loop and against each other."""
 
-import json
+import multiprocessing
 import os
-from functools import partial
-from pathlib import Path
+import platform
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 
 import baseline
 import numpy as np
 import pytest
+import workloads as table
+from llvmlite.binding import get_host_cpu_features
+from numba import njit
+from numba.core.registry import cpu_target
+from workloads import REPLICATES, WORKLOADS, YEARS, ensemble_call
 
-from stochtb import simulate
+import stochtb
 
-REPLICATES = 1000
-YEARS = 10
-SCENARIO = "tb_rif_inh_high"  # the one whose rates are in india_flows.json
+TARGETS = {"district": 8, "monthly": 8, "national": 6}  # multiples of the baseline's speed
 
-# People, steps a year, and the target as a multiple of the baseline's speed.
-WORKLOADS = {
-    "district": (100_000, 48, {"at_least": 4}),
-    "monthly": (100_000, 12, {}),
-    "national": (1_400_000_000, 48, {"at_least": 3}),
-}
+# The baseline has no fixed cost, so fewer replicates give the same time for each.
+BASELINE_REPLICATES = 250
+
+HASWELL = "+avx,+avx2,+bmi,+bmi2,+cx16,+f16c,+fma,+lzcnt,+movbe,+popcnt,+sse4.1,+sse4.2,+ssse3"
 
 
-def baseline_call(people, steps_a_year):
-    flows = json.loads(Path(__file__).with_name("india_flows.json").read_text())
-    tables = [
-        np.array(flows[name])
-        for name in ("first_exit", "target", "driver", "coefficient", "weights")
-    ]
-    initial = np.array(flows["initial"]) * (people // sum(flows["initial"]))
+def baseline_call(workload):
+    people, steps_a_year = WORKLOADS[workload]
+    flows = table.FIRST_EXIT, table.TARGET, table.DRIVER, table.COEFFICIENT, table.WEIGHTS
+    initial = table.INITIAL * (people // table.INITIAL.sum())
     assert initial.sum() == people
-    steps, dt = YEARS * steps_a_year, 1 / steps_a_year
-    return partial(baseline.run, np.random.default_rng(1), REPLICATES, steps, dt, *tables, initial)
+    steps, dt, rng = YEARS * steps_a_year, 1 / steps_a_year, np.random.default_rng(1)
+    return partial(baseline.run, rng, BASELINE_REPLICATES, steps, dt, *flows, initial)
 
 
-def ensemble_call(model, **settings):
-    fixed = {"scenarios": [SCENARIO], "replicates": REPLICATES, "seed": 1, "progress": False}
-    return partial(simulate, model, stop=model.start + YEARS, **fixed | settings)
+def report_speed(report, name, own, rival, **target):
+    own, rival = 1000 * own / REPLICATES, 1000 * rival / BASELINE_REPLICATES
+    report(name, rival / own, "×", detail=f"{own:.3f} against {rival:.3f} ms a replicate", **target)
 
 
 @pytest.mark.parametrize("workload", WORKLOADS)
 def test_one_thread_against_the_baseline(india, race, report, workload):
-    people, steps_a_year, target = WORKLOADS[workload]
-    call = ensemble_call(india, population=people, dt=1 / steps_a_year, threads=1)
-    own, rival = race(call, baseline_call(people, steps_a_year))
-    detail = f"{1000 * own / REPLICATES:.3f} against {1000 * rival / REPLICATES:.3f} ms a replicate"
-    report(f"{workload}, against the baseline", rival / own, "×", detail=detail, **target)
+    times = race(ensemble_call(india, workload), baseline_call(workload))
+    report_speed(report, f"{workload}, against the baseline", *times, at_least=TARGETS[workload])
+
+
+@pytest.fixture(scope="module")
+def haswell():
+    """haswell(function, *arguments): its result, from a process that compiles for AVX2 at most."""
+    if platform.machine().lower() not in ("x86_64", "amd64") or not get_host_cpu_features()["avx2"]:
+        pytest.skip("needs an x86-64 processor with AVX2")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        with pytest.MonkeyPatch.context() as patch:  # The process starts with its first task.
+            patch.setenv("NUMBA_CPU_NAME", "haswell")
+            patch.setenv("NUMBA_CPU_FEATURES", HASWELL)
+            assert pool.submit(processor).result() == ("haswell", HASWELL)
+        yield lambda *task: pool.submit(*task).result()
+
+
+def processor():
+    return cpu_target.target_context.codegen().magic_tuple()[1:]
+
+
+@cache
+def contenders(workload):
+    call = ensemble_call(stochtb.load_model("india_inh_rif"), workload)
+    return {"stochtb": call, "baseline": baseline_call(workload)}
+
+
+def run(workload, contender):
+    contenders(workload)[contender]()  # Sending a result back would be timed too.
+
+
+@pytest.mark.parametrize("workload", WORKLOADS)
+def test_avx2_only_against_the_baseline(haswell, race, report, workload):
+    call = partial(haswell, run, workload)
+    times = race(partial(call, "stochtb"), partial(call, "baseline"), rounds=5)
+    report_speed(report, f"{workload}, against the baseline, both with AVX2 only", *times)
+
+
+@njit
+def draw_uniforms(rng, row, steps):
+    # Stored, not summed: a running sum triples the time.
+    for _ in range(steps):
+        for compartment in range(len(row)):
+            row[compartment] = rng.random()
+
+
+def test_the_distance_to_the_floor(india, race, report):
+    """The floor is one uniform for each compartment and step, from NumPy's fastest generator."""
+    rng, row = np.random.Generator(np.random.SFC64(1)), np.empty(len(table.COMPARTMENTS))
+    uniforms = partial(draw_uniforms, rng, row, REPLICATES * YEARS * WORKLOADS["district"][1])
+    own, floor = race(ensemble_call(india), uniforms)
+    detail = f"{1000 * own / REPLICATES:.3f} against {1000 * floor / REPLICATES:.4f} ms a replicate"
+    report("district, as a multiple of the floor", own / floor, "×", detail=detail)
 
 
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
