@@ -51,9 +51,7 @@ def test_eight_processes_share_one_compilation_and_an_edited_sampler_is_noticed(
     assert sum(compiled) == 1
 
     sampler = tmp_path / "stochtb" / "engine" / "binomial.py"
-    sampler.write_text(
-        sampler.read_text().replace("    return count\n", "    return count + 1.0\n")
-    )
+    sampler.write_text(sampler.read_text().replace("drawn = invert(", "drawn = 1.0 + invert("))
     assert finish(launch(tmp_path, "run.py")) == (totals[0] - 1000, True)
 
 

@@ -186,3 +186,19 @@ def test_a_model_that_never_settles_is_reported():
 def test_a_bad_rate_in_the_history_is_reported_with_its_flow_and_time():
     with pytest.raises(SimulationError, match=r"(?s)(?=.*'arrival')(?=.*time 1995)"):
         simulate(town(Schedule({1990: 1, 1995: -1}, between="step"), start=1990))
+
+
+def test_a_remembered_history_is_used_only_for_the_same_model_values_and_start():
+    def start(model, **settings):
+        year = settings.get("start", 2010)
+        return stochtb.simulate(model, mode="ode", scenarios=["standard"], stop=year, **settings)
+
+    model = stochtb.load_model("india_inh_rif")
+    rising = [stochtb.Schedule({1970: 0.1, 2000: 0.12}, between) for between in ("linear", "step")]
+    changes = [{"parameters": {"self_cure_rate": value}} for value in (0.11, *rising, [0.1], [0.2])]
+    for settings in [{}, {"population": 10}, {}, {"start": 2000}, {}, *changes, {}]:
+        found = start(model, **settings)
+        assert found.identical(start(stochtb.load_model("india_inh_rif"), **settings))
+        found["latent"].to_numpy()[:] = 0
+    model.flow("emigration", model.compartments["cured"], model.compartments["susceptible"], rate=1)
+    assert start(model)["cured"].sum() < found["cured"].sum() / 2

@@ -7,7 +7,7 @@ from numba import njit
 
 import stochtb
 from stochtb.engine import elementary, layout
-from stochtb.engine.lanes import WIDTH, rows_of, words, words_at
+from stochtb.engine.lanes import WIDTH, bits, rows_of, words, words_at
 from stochtb.engine.philox import philox, set_key
 
 # The known-answer vectors for philox4x32-10 that come with Random123: counter, key, output.
@@ -25,7 +25,8 @@ VECTORS = [
 @njit
 def run_philox(array, a, b, c, d):
     work, out = rows_of(array), words_at(rows_of(array), 0)
-    out[0], out[1], out[2], out[3] = philox(work, words(a), words(b), words(c), words(d))
+    for i, part in enumerate(philox(work, a, bits(b), c, bits(d))):
+        out[i] = words(part)
 
 
 @pytest.mark.parametrize(("counter", "key", "expected"), VECTORS)
@@ -95,3 +96,29 @@ def test_an_open_model_with_schedules_equals_the_twin(rule):
     model.flow("death", well | ill, None, rate=0.4 * stochtb.exp(model.time / 9))
     model.scenario("rising", {"cure": stochtb.Schedule({0: 1, 0.5: 4}, between="step")})
     assert_equals_twin(model, "rising", 24, 1 / 8, rule, range(20))
+
+
+@pytest.mark.parametrize(("n", "p"), [(119, 0.5), (10**6, 59e-6), (122, 0.5), (10**6, 61e-6)])
+def test_draws_that_rough_tests_often_leave_open_equal_the_twins(n, p):
+    model = stochtb.Model("step", stop=1, dt=1)
+    model.flow("leaving", model.compartment("people", initial=n), None, rate=p)
+    found = stochtb.simulate(model, replicates=2000, seed=7, record=["leaving"])["leaving"][0, :, 1]
+    assert found.values.tolist() == [twin.Stream(7, i).binomial(n, p, 0, 0) for i in range(2000)]
+
+
+def test_an_integral_over_flows_is_the_sum_of_its_integrand(epidemic):
+    """The engine collects such sums by compartment, and leaves the same sum as an output alone."""
+    flows, weight = epidemic.flows, stochtb.where(epidemic.time < 2002, 2.0, epidemic.p.beta)
+    empty = epidemic.compartment("empty")
+    never = epidemic.flow("never", empty, None, rate=1 / (0.5 - epidemic.p.cure_resistant))
+    shared = (flows["recovery"] | flows["death"]).rate.sum() * weight
+    rest = stochtb.where(flows["visit"].rate.sum() > 1500, shared, 1.0) + flows["birth"].rate
+    total = 3 * (shared + shared + flows["infection"].rate.sum() + never.rate) + rest - shared / 7
+    for name, value in {"sum": total + shared, "difference": total}.items():
+        epidemic.output(name, value)
+        epidemic.output(f"{name}_integral", value.integral)
+    result = stochtb.simulate(epidemic, replicates=3, seed=1, save_every=epidemic.dt)
+    for name in ["sum", "difference"]:
+        expected = result[name][..., :-1].to_numpy() * epidemic.dt
+        assert np.isfinite(expected).all()
+        np.testing.assert_allclose(result[f"{name}_integral"][..., 1:], expected, rtol=1e-13)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import stochtb
-from stochtb.engine.binomial import INVERT_BELOW
+from stochtb.engine.inversion import INVERT_BELOW
 from stochtb.engine.layout import FEW
 
 DRAWS = 400_000

@@ -11,7 +11,7 @@ from scipy import stats
 from stochtb.engine.lowering import sources_of
 from stochtb.model.graph import evaluate
 
-INVERT_BELOW, FEW = 48, 28
+INVERT_BELOW, FEW = 60, 25
 
 
 def philox(counter, key):
@@ -28,13 +28,21 @@ class Stream:
         self.key = np.random.SeedSequence(seed).generate_state(2).tolist()
         self.replicate, self.step = replicate, 0
 
-    def block(self, source, use, attempt=0):
-        address = source << 18 | use << 7 | attempt
+    def block(self, source, use, slot=0):
+        address = source << 18 | use << 7 | slot
         return philox((self.step % 2**32, self.replicate, address, 0), self.key)
 
-    def pair(self, source, use, attempt=0):
-        a, b, c, d = self.block(source, use, attempt)
-        return [((high << 20 | low >> 12) + 0.5) / 2**52 for high, low in [(a, b), (c, d)]]
+    def uniform(self, source, use, slot=0, half=0):
+        high, low = self.block(source, use, slot)[2 * half : 2 * half + 2]
+        return ((high << 20 | low >> 12) + 0.5) / 2**52
+
+    def word(self, source):
+        return self.block(source - source % 4, 1)[source % 4]
+
+    def to_invert(self, source, use):
+        """A uniform with all its bits. The kernel seldom looks past the first 16."""
+        digit = (self.block(source, use)[2] if use else self.word(source)) >> 16
+        return (digit + self.uniform(source, use)) / 2**16
 
     def binomial(self, n, p, source, use):
         if p > 0.5:
@@ -42,25 +50,28 @@ class Stream:
         if n * p == 0:
             return 0
         if n * p < INVERT_BELOW:
-            return int(stats.binom.ppf(self.pair(source, use)[0], n, p))
+            return int(stats.binom.ppf(self.to_invert(source, use), n, p))
 
         def log_mass(k):
             return k * log(p / (1 - p)) - lgamma(k + 1) - lgamma(n - k + 1) if k <= n else -np.inf
 
-        return self.reject(n * p, p, floor((n + 1) * p), log_mass, source, use or 1)
+        return self.reject(n * p, p, floor((n + 1) * p), log_mass, source, use)
 
     def poisson(self, mean, source):
         if mean < INVERT_BELOW:
-            return int(stats.poisson.ppf(self.pair(source, 0)[0], mean)) if mean else 0
-        return self.reject(mean, 0, floor(mean), lambda k: k * log(mean) - lgamma(k + 1), source, 1)
+            return int(stats.poisson.ppf(self.to_invert(source, 0), mean)) if mean else 0
+        return self.reject(mean, 0, floor(mean), lambda k: k * log(mean) - lgamma(k + 1), source, 0)
 
     def reject(self, mean, p, mode, log_mass, source, use):
-        """BTRS as Hörmann gives it, without the squeeze."""
+        """BTRS as Hörmann gives it, with no squeeze and no rough test."""
         spread = sqrt(mean * (1 - p))
         b = 1.15 + 2.53 * spread
         a, alpha = -0.0873 + 0.0248 * b + 0.01 * p, (2.83 + 5.1 / b) * spread
-        for attempt in range(128):
-            u, v = self.pair(source, use, attempt)
+        for attempt in range(64):
+            slot, half = 1 + attempt // 2, attempt % 2
+            u = self.uniform(source, use, slot, half)
+            digit = self.block(source, use, slot)[2 * half + 1] % 2**12
+            v = (digit + self.uniform(source, use, 64 + attempt)) / 2**12
             edge = 0.5 - abs(u - 0.5)
             k = floor((2 * a / edge + b) * (u - 0.5) + mean + 0.5)
             if k >= 0 and log(v * alpha / (a / edge**2 + b)) <= log_mass(k) - log_mass(mode):
@@ -69,10 +80,10 @@ class Stream:
 
     def pick(self, source, person):
         """A uniform with all its 52 bits. The kernel seldom looks past the first 14."""
-        block, place = divmod(person + 4, 8)
-        word = (self.block(source, 2, block - 1) if block else self.block(source, 0))[place // 2]
+        slot, place = divmod(person - 1, 8)
+        word = self.block(source, 2, slot)[place // 2] if person else self.word(source)
         digit = (word if place % 2 else word >> 16) % 2**14
-        return (digit + (floor(self.pair(source, 3, person)[0] * 2**38) + 0.5) / 2**38) / 2**14
+        return (digit + (floor(self.uniform(source, 3, person) * 2**38) + 0.5) / 2**38) / 2**14
 
     def split(self, leavers, rates, source):
         later = [*np.cumsum(rates[::-1])[::-1], 0.0]
@@ -92,7 +103,7 @@ def run(model, state, values, seed, replicate, start, steps, dt, rule):
     values = [values.get(name, p.value) for name, p in definition.parameters.items()]
     first = stream.step = round(start / dt)
     fractions = np.cumsum(np.asarray(state) % 1)
-    extra = np.diff(np.ceil(fractions - stream.pair(2**14 - 1, 0)[0]), prepend=0)
+    extra = np.diff(np.ceil(fractions - stream.uniform(2**14 - 1, 0)), prepend=0)
     path = [(np.floor(state) + extra).astype(np.int64)]
 
     def leaf(node):

@@ -161,9 +161,11 @@ class _Assembler:
             stage = max(self._stage(node) for arrow in arrows for node in self.rates[arrow])
             own = self._new_rows(layout.LATER + len(arrows) + 1)
             span = (len(exits), len(exits) + len(arrows))
-            # The address is kept in a signed field; only its bits matter.
-            bits = np.uint32(address * philox.SOURCE).view(np.int32)
-            sources.append((people, *span, counted, stage, own, int(bits)))
+            word = address % 4
+            shared = (address - word) * philox.SOURCE + philox.SHARED_USE * philox.USE
+            # Addresses are kept in signed fields; only their bits matter.
+            bits = np.array([address * philox.SOURCE, shared], np.uint32).view(np.int32).tolist()
+            sources.append((people, *span, counted, stage, own, *bits, word))
             for arrow in arrows:
                 end = self.definition.arrows[arrow].target
                 target = outside if end in (OUTSIDE, cell) else layout.STATE + end

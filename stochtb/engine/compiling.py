@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
-from numba import njit
+from numba import extending, njit, types
 from numba.core import event
 from numba.core.registry import cpu_target
 
@@ -19,8 +19,21 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False
 _INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _PATIENCE = 120  # seconds to wait for another process that is compiling
 
-compiled: Callable[..., Any] = njit(**_INTERNAL)
+intrinsic: Callable[..., Any] = extending.intrinsic
+compiled: Callable[..., Any] = njit(forceinline=False, **_INTERNAL)  # Left out, it is inherited.
 inlined: Callable[..., Any] = njit(forceinline=True, **_INTERNAL)
+
+
+@intrinsic
+def seldom_called(_: Any) -> Any:
+    """Keeps its function from being inlined, where LLVM would hoist rare work into common paths."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        builder.function.attributes.add("cold")
+        return context.get_dummy_value()
+
+    return types.none(), generate
 
 
 class Kernel:

@@ -2,7 +2,7 @@
 
 from math import inf, nan
 
-from stochtb.engine.compiling import compiled, inlined
+from stochtb.engine.compiling import compiled, inlined, seldom_called
 from stochtb.engine.elementary import at_least, chance_within
 from stochtb.engine.faults import LOWEST_RATE, blame, exposure_limit, in_doubt, rate_of, total_rate
 from stochtb.engine.interpreter import evaluate, integrate, set_time
@@ -25,17 +25,24 @@ def find_change(
         if not any_of(people != 0.0):
             continue
         if not (stepping.linear or source.counted):
-            exposure = total_rate(program, source, work) * stepping.dt
-            people *= where(exposure > 0.0, chance_within(exposure) / exposure, 1.0)
+            people *= _share_at_risk(program, source, work, stepping.dt)
         if doubt:
             total = _flow_out(program, source, work, people, span, lowest_rate, True)
         else:
             total = _flow_out(program, source, work, people, span, lowest_rate, False)
         if not source.counted:
             work[source.people + program.change] -= people * total
-        failed = ~(total <= exposure_limit(source, stepping.linear) / stepping.dt)
+        failed = ~(total * stepping.dt <= exposure_limit(source, stepping.linear))
         if any_of(failed):
             blame(program, source, work, failed & (work[source.people] != 0.0), people == inf)
+
+
+@compiled
+def _share_at_risk(program: Program, source: Record, work: Rows, dt: float) -> Floats:
+    """What the exponential rule moves, over what the linear rule would."""
+    seldom_called()
+    exposure = total_rate(program, source, work) * dt
+    return where(exposure > 0.0, chance_within(exposure) / exposure, 1.0)
 
 
 @inlined

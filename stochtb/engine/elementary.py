@@ -5,13 +5,25 @@ from math import factorial, log, sqrt
 import numpy as np
 
 from stochtb.engine.compiling import inlined
-from stochtb.engine.lanes import Floats, as_bits, as_floats, fma, where
+from stochtb.engine.lanes import (
+    Floats,
+    Singles,
+    as_bits,
+    as_floats,
+    as_singles,
+    as_words,
+    fma,
+    singles,
+    where,
+)
 
 _LN2 = log(2)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # whole multiples stay exact
 _ROUNDER = 1.5 * 2.0**52  # Adding this leaves the nearest whole number in the lowest bits.
 _ONE_BITS, _ROOT_HALF_BITS, _TWO_52_BITS = np.array([1, sqrt(0.5), 2.0**52]).view(np.int64).tolist()
+_SINGLE_ONE, _SINGLE_ROOT_HALF = np.array([1, sqrt(0.5)], np.float32).view(np.int32).tolist()
 _EXP_SERIES = tuple(1 / factorial(i) for i in range(2, 14))
+_ROUGH_EXP_SERIES = _EXP_SERIES[:6]
 _ATANH_SERIES = tuple(2 / i for i in range(3, 23, 2))
 
 
@@ -80,3 +92,21 @@ def ln(x: Floats) -> Floats:
 @inlined
 def ln1p(x: Floats) -> Floats:
     return log_near_one(1.0 + x, x)
+
+
+@inlined
+def rough_exp(x: Singles) -> Singles:
+    """For x from -87 to 87, good to 1e-7 times 2 + |x|."""
+    shifted = fma(x, 1 / _LN2, 1.5 * 2.0**23)
+    r = fma(shifted - 1.5 * 2.0**23, -_LN2, x)
+    power = as_singles((as_words(shifted) << 23) + _SINGLE_ONE)
+    return fma(power, fma(r * r, _polynomial(r, _ROUGH_EXP_SERIES), r), power)
+
+
+@inlined
+def rough_ln(x: Singles) -> Singles:
+    """For x of at least 1e-37, to within 1e-5."""
+    biased = (as_words(x) + (_SINGLE_ONE - _SINGLE_ROOT_HALF)) >> 23
+    mantissa = as_singles(as_words(x) - (biased << 23) + _SINGLE_ONE)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return fma(s, fma(s * s, fma(s * s, 2 / 5, 2 / 3), 2.0), (singles(biased) - 127.0) * _LN2)

@@ -3,7 +3,7 @@
 from math import inf
 
 from stochtb.engine import layout
-from stochtb.engine.compiling import compiled, inlined
+from stochtb.engine.compiling import compiled, inlined, seldom_called
 from stochtb.engine.elementary import at_least
 from stochtb.engine.lanes import Floats, Mask, Rows, any_of, floats, where
 from stochtb.engine.layout import FAULT, Program, Record
@@ -53,6 +53,7 @@ def total_rate(program: Program, source: Record, work: Rows) -> Floats:
 @compiled
 def blame(program: Program, source: Record, work: Rows, failed: Mask, too_many: Mask) -> None:
     """Record why the source failed in these lanes, unless they had failed before."""
+    seldom_called()
     failed &= work[FAULT] == 0.0
     if not any_of(failed):
         return

@@ -3,7 +3,7 @@
 import math
 
 from stochtb.engine import layout
-from stochtb.engine.compiling import compiled, inlined
+from stochtb.engine.compiling import compiled, inlined, seldom_called
 from stochtb.engine.faults import check_factors
 from stochtb.engine.lanes import WIDTH, Rows, any_of, floats, fma, where
 from stochtb.engine.layout import CLOCK, TIME, Program, Record, Schedules
@@ -50,6 +50,7 @@ def _apply(instruction: Record, work: Rows) -> None:
 @compiled
 def _apply_libm(instruction: Record, work: Rows) -> None:
     """A user's argument can be anything, so these take libm's care over infinities and signs."""
+    seldom_called()
     last_a = last_b = value = math.nan
     for lane in range(WIDTH):
         a, b = work[instruction.a, lane], work[instruction.b, lane]
@@ -61,7 +62,7 @@ def _apply_libm(instruction: Record, work: Rows) -> None:
         work[instruction.out, lane], last_a, last_b = value, a, b
 
 
-@compiled
+@inlined
 def set_time(program: Program, schedules: Schedules, work: Rows, time: float, clock: float) -> bool:
     """Bring up to date whatever depends on time alone, and say whether any of it can have moved."""
     moved = program.reads_time or math.isnan(work[TIME, 0])  # as it is before a run starts

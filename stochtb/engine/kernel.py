@@ -10,8 +10,8 @@ from stochtb.engine.delivery import deliver
 from stochtb.engine.deterministic import difference_step, runge_kutta_step, slope_step
 from stochtb.engine.interpreter import evaluate, integrate, set_time
 from stochtb.engine.lanes import WIDTH, Rows, rows_of
-from stochtb.engine.layout import FAULT, FAULT_ROWS, Program, Record, Schedules, Sheet, Stepping
-from stochtb.engine.philox import set_runs, set_step
+from stochtb.engine.layout import FAULT, FAULT_ROWS, Program, Schedules, Sheet, Stepping
+from stochtb.engine.philox import set_step
 from stochtb.engine.rounding import round_state
 from stochtb.engine.stochastic import stochastic_step
 
@@ -22,8 +22,7 @@ def advance(
     schedules: Schedules,
     stepping: Stepping,
     workspace: np.ndarray,
-    queue: np.ndarray,
-    lists: tuple[np.ndarray, np.ndarray],
+    stirring: np.ndarray,  # room for a list of the sources
     input_rows: np.ndarray,
     inputs: np.ndarray,  # [vector, input, lane]
     saved: np.ndarray,  # [time, output, lane], for one vector at a time
@@ -36,8 +35,7 @@ def advance(
         for i in range(len(input_rows)):
             work[input_rows[i]] = rows_of(inputs[vector])[i]
         work[FAULT], work[layout.TIME] = 0.0, nan
-        set_runs(work)
-        _run(program, schedules, stepping, work, queue, lists, rows_of(saved), cancelled)
+        _run(program, schedules, stepping, work, stirring, rows_of(saved), cancelled)
         deliver(rows_of(saved), sheet, vector * WIDTH)
         for i in range(FAULT_ROWS):
             rows_of(faults[vector])[i] = work[FAULT + i]
@@ -49,8 +47,7 @@ def _run(
     schedules: Schedules,
     stepping: Stepping,
     work: Rows,
-    queue: np.ndarray,
-    lists: Record,
+    stirring: np.ndarray,
     saved: Rows,
     cancelled: np.ndarray,
 ) -> None:
@@ -77,7 +74,7 @@ def _run(
         integrate(program, work, stepping.dt)
         if stepping.mode == layout.STOCHASTIC:
             stale = layout.ONCE if taken == 0 else layout.TIMED if moved else layout.STEPPED
-            stochastic_step(program, stepping, work, stale, queue, lists)
+            stochastic_step(program, stepping, work, stale, stirring)
         elif stepping.mode == layout.DETERMINISTIC:
             difference_step(program, stepping, work)
         else:

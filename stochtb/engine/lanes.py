@@ -10,30 +10,32 @@ from functools import reduce
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 
+from stochtb.engine.compiling import intrinsic
 from stochtb.engine.vectors import (
     BITS,
     FLOATS,
-    INT32,
-    INT64,
     SHORTS,
-    WIDTH,
+    SINGLES,
     WORDS,
     Table,
     Vector,
     address,
     partwise,
 )
+from stochtb.engine.vectors import WIDTH as WIDTH
 
 # What these are is known only to numba's type inference.
 Floats = Any
+Singles = Any  # floats of 32 bits
+Bits = Any  # integers of 64 bits
 Words = Any  # of 32 bits
 Shorts = Any  # of 16 bits, signed
 Mask = Any
 Rows = Any
-intrinsic: Callable[..., Any] = extending.intrinsic
+_REAL = (FLOATS, SINGLES)
 
 
 @intrinsic
@@ -57,41 +59,27 @@ def _view(kind: Vector) -> Any:
     return view
 
 
-# The memory from a row on, as rows of a narrower type: two or four fit in one row of floats.
-words_at, shorts_at = _view(WORDS), _view(SHORTS)
+# The memory from a row on, as rows of another type: two of words or four of shorts fit in one.
+bits_at, words_at, shorts_at = map(_view, (BITS, WORDS, SHORTS))
 
 
-@intrinsic
-def gather(_: Any, rows: Any, row: Any, places: Any, first: Any) -> Any:
-    """The numbers at WIDTH consecutive `places`, each counted in numbers from the given row."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = address(context, builder, signature, values)
-        offsets = context.make_array(places)(context, builder, values[2]).data
-        whole = rows.vector.whole(None)
-        for lane in range(WIDTH):
-            place = builder.load(builder.gep(offsets, [builder.add(values[3], INT64(lane))]))
-            value = builder.load(builder.gep(start, [place]))
-            whole = builder.insert_element(whole, value, INT32(lane))
-        return rows.vector.split(builder, whole)
-
-    return rows.vector(rows, row, places, types.int64), generate
+def _cast(builder: Any, whole: Any, given: Vector, kind: Vector) -> Any:
+    if given in _REAL and kind in _REAL:
+        return (builder.fpext if kind == FLOATS else builder.fptrunc)(whole, kind.whole)
+    if kind in _REAL:
+        return builder.sitofp(whole, kind.whole)
+    if given in _REAL:
+        whole = builder.fptosi(whole, WORDS.whole)
+    wider = kind.element.width > whole.type.element.width
+    return (builder.zext if wider else builder.trunc)(whole, kind.whole)
 
 
-def _converter(kind: Vector) -> Any:
+def _converter(kind: Vector, cast: Callable[..., Any] = _cast) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         given = signature.args[0]
         if given == kind or not isinstance(given, Vector):
             return kind.spread(context, builder, values[0], given)
-        whole = given.join(builder, values[0])
-        if given == FLOATS:
-            whole = builder.fptosi(whole, WORDS.whole)
-        if kind == FLOATS:
-            whole = builder.sitofp(whole, kind.whole)
-        elif whole.type != kind.whole:
-            wider = kind.element.width > whole.type.element.width
-            whole = (builder.zext if wider else builder.trunc)(whole, kind.whole)
-        return kind.split(builder, whole)
+        return kind.split(builder, cast(builder, given.join(builder, values[0]), given, kind))
 
     @intrinsic
     def convert(_: Any, value: Any) -> Any:
@@ -101,80 +89,54 @@ def _converter(kind: Vector) -> Any:
 
 
 # Each makes its own type from a number or another vector, as a cast does in C.
-floats, bits, words, shorts = map(_converter, (FLOATS, BITS, WORDS, SHORTS))
+floats, singles, bits, words, shorts = map(_converter, (FLOATS, SINGLES, BITS, WORDS, SHORTS))
+# These keep the same bits.
+as_floats, as_singles, as_bits, as_words = (
+    _converter(kind, lambda builder, whole, _, kind: builder.bitcast(whole, kind.whole))
+    for kind in (FLOATS, SINGLES, BITS, WORDS)
+)
 
 
-@intrinsic
-def as_bits(_: Any, x: Any) -> Any:
-    """The same bits, as unsigned integers."""
-    return BITS(x), partwise(FLOATS, lambda builder, part: builder.bitcast(part, BITS.part))
-
-
-@intrinsic
-def as_floats(_: Any, x: Any) -> Any:
-    """The same bits, as floats."""
-    return FLOATS(x), partwise(BITS, lambda builder, part: builder.bitcast(part, FLOATS.part))
+def _kind_of(*arguments: Any) -> Vector:
+    return next((x for x in arguments if isinstance(x, Vector)), FLOATS)
 
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    kind = next((x for x in (chosen, otherwise) if isinstance(x, Vector)), FLOATS)
+    kind = _kind_of(chosen, otherwise)
     return kind(mask, chosen, otherwise), partwise(kind, ir.IRBuilder.select)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(FLOATS.part, [FLOATS.part] * len(values))
-        spelt = f"llvm.{name}.v{FLOATS.part.count}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, spelt), values)
+def _llvm(name: str, *arguments: Any) -> Any:
+    kind = _kind_of(*arguments)
 
-    return partwise(FLOATS, emit)
+    def emit(builder: Any, *values: Any) -> Any:
+        function = ir.FunctionType(kind.part, [kind.part] * len(values))
+        spelt = f"llvm.{name}.v{kind.part.count}f{kind.scalar.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, function, spelt), values)
+
+    return kind(*arguments), partwise(kind, emit)
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where the processor has it."""
-    return FLOATS(a, b, c), _llvm("fmuladd")
+    return _llvm("fmuladd", a, b, c)
 
 
 @intrinsic
 def floor(_: Any, x: Any) -> Any:
-    return FLOATS(x), _llvm("floor")
+    return _llvm("floor", x)
 
 
 @intrinsic
 def sqrt(_: Any, x: Any) -> Any:
-    return FLOATS(x), _llvm("sqrt")
+    return _llvm("sqrt", x)
 
 
 @intrinsic
 def magnitude(_: Any, x: Any) -> Any:
-    return FLOATS(x), _llvm("fabs")
-
-
-@intrinsic
-def high_product(_: Any, x: Any, y: Any) -> Any:
-    """The upper word of the product of two words."""
-
-    def emit(builder: Any, *factors: Any) -> Any:
-        product = builder.mul(*(builder.zext(factor, BITS.whole) for factor in factors))
-        return builder.trunc(builder.lshr(product, BITS.whole([32] * WIDTH)), WORDS.whole)
-
-    return WORDS(x, y), partwise(WORDS, emit)
-
-
-@intrinsic
-def lanes_in(_: Any, mask: Any) -> Any:
-    """An integer with one bit for each true lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        size, result = mask.part.count, INT64(0)
-        for i, part in enumerate(mask.unpack(builder, values[0])):
-            packed = builder.zext(builder.bitcast(part, ir.IntType(size)), INT64)
-            result = builder.or_(result, builder.shl(packed, INT64(i * size)))
-        return result
-
-    return types.int64(mask), generate
+    return _llvm("fabs", x)
 
 
 @intrinsic

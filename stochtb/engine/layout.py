@@ -16,33 +16,29 @@ import numpy as np
     SCALE,  # the factor on fixed numbers of arrivals
     REPLICATE,  # This row and the next hold the bits of integers.
     DRAW,
-    COUNTER,  # as words: the replicate and the draw
-    KEYS,  # as words: the step's number, and then Philox's two keys for each round
+    KEYS,  # as integers, over two rows: the step's number, and Philox's two keys for each round
+    _,
+    SHARED,  # as words, over two rows: the random block that four sources share
+    _,
     DOUBTFUL,  # for each stage, whether any factor of a rate is negative or not finite
-    SPARE,  # for a vector that is read one lane at a time
     FAULT,  # the kind of a run's first fault, or 0
     FAULT_EXIT,
     FAULT_TIME,
     FAULT_VALUE,
     FAULT_FASTEST,  # the fastest rate at which any compartment was emptying
     PICKS,  # as shorts: one for each of a few leavers
-) = range(17)
+) = range(18)
 FAULT_ROWS = PICKS - FAULT
-FEW = 28  # At most this many leavers pick their exits one by one.
-STATE = PICKS + FEW // 4
+FEW = 25  # At most this many leavers pick their exits one by one.
+STATE = PICKS + (FEW + 3) // 4
 
 # Each source's own rows, counted from its `rows`.
 (
-    TRIALS,  # This row and the next two hold a binomial draw that is waiting in the queue.
-    CHANCE,
-    ADDRESS,
-    DRAWN,
     LEAVING,  # the chance of leaving in one step, or NaN if the rates are not valid
-    UNPLACED,  # leavers who have no exit yet
-    OPEN_RATE,  # the summed rate of the exits that are still open to them
-    FIRST_PICKS,  # as words: the half of the leavers' random block that inversion does not use
+    WORD,  # as words: its part of the shared block
+    LEAVERS,
     LATER,  # then one row for each exit, and a last: the summed rate of it and all later ones
-) = range(9)
+) = range(4)
 
 STOCHASTIC, DETERMINISTIC, ODE, SLOPE = range(4)  # A SLOPE step swaps the state for its derivative.
 BAD_RATE, TOO_FAST, TOO_MANY = range(1, 4)
@@ -69,7 +65,7 @@ INSTRUCTION = _record("op", "out", "a", "b")
 PAIR = _record("a", "b")
 # A compartment and its exits. Arrivals, and events that move nobody, are `counted` sources with one
 # exit: they take no one away.
-SOURCE = _record("people", "first", "end", "counted", "stage", "rows", "address")
+SOURCE = _record("people", "first", "end", "counted", "stage", "rows", "address", "shared", "word")
 # The rate is the coefficient, which does not depend on the state, times the driver.
 EXIT = _record("coefficient", "driver", "target", "tally")
 SCHEDULE = _record("row", "first", "end", "linear")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochtb.engine.collecting import by_compartment
 from stochtb.model.definition import Definition
 from stochtb.model.flows import OUTSIDE
 from stochtb.model.graph import OPERATIONS, STATE, Graph, Node, evaluate
@@ -69,7 +70,10 @@ class Lowered:
                 self.new.append(graph.total(self.states))
             elif node.op == "arrivals":
                 self.new.append(self._scaled(self.new[node.a]))
-            elif node.op in OPERATIONS or node.op == "integral":
+            elif node.op == "integral":
+                integrand = by_compartment(graph, self.new[node.a])
+                self.new.append(graph.apply(node.op, integrand, integrand))
+            elif node.op in OPERATIONS:
                 self.new.append(graph.apply(node.op, self.new[node.a], self.new[node.b]))
             else:
                 self.new.append(graph.add(node))

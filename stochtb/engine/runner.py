@@ -139,14 +139,12 @@ class Runner:
         inputs[len(named) :, :runs] = state.T
         inputs[:, runs:] = inputs[:, runs - 1 : runs]  # Idle lanes repeat the last run.
         faults = np.empty((vectors, layout.FAULT_ROWS, WIDTH))
-        sources = len(program.sources)
         advance(
             program,
             self._schedules,
             steps,
             workspace,
-            np.zeros((sources + 2) * WIDTH, np.int32),
-            (np.zeros(sources + 1, np.int32), np.zeros(sources + 1, np.int32)),
+            np.zeros(len(program.sources), np.int32),
             rows,
             np.ascontiguousarray(inputs.reshape(len(rows), vectors, WIDTH).swapaxes(0, 1)),
             _aligned((steps.saves + 1) * len(columns)),

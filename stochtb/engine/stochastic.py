@@ -2,81 +2,64 @@
 
 Each compartment's leavers are one binomial draw. While many are left, each exit in turn takes its
 binomial share of them; the last few pick their exits one by one. Together that is a multinomial
-draw. All sources go through each of these stages together, so that they share the sampler's queue.
+draw.
 """
 
 from math import nan
 
 import numpy as np
 
-from stochtb.engine.binomial import (
-    POISSON_TRIALS,
-    finish_binomials,
-    invert_small,
-    start_large,
-    successes,
-)
+from stochtb.engine.binomial import POISSON_TRIALS, binomial
 from stochtb.engine.compiling import compiled, inlined
 from stochtb.engine.elementary import at_least, at_most, chance_within
 from stochtb.engine.faults import LOWEST_RATE, blame, exposure_limit, in_doubt, rate_of
-from stochtb.engine.lanes import Floats, Rows, any_of, floats, where, words_at
+from stochtb.engine.inversion import BASE
+from stochtb.engine.lanes import Floats, Rows, any_of, floats, where, words, words_at
 from stochtb.engine.layout import (
     FEW,
-    FIRST_PICKS,
     LATER,
+    LEAVERS,
     LEAVING,
     MOST_PEOPLE,
-    OPEN_RATE,
+    SHARED,
     STEPPED,
-    UNPLACED,
+    WORD,
     Program,
     Record,
     Stepping,
 )
-from stochtb.engine.philox import FIRST_EXIT_USE, REJECTION_USE, USE, block, uniform, uniforms
+from stochtb.engine.philox import FIRST_EXIT_USE, USE, block
 from stochtb.engine.picks import arrive, pick_exits
 
 
 @compiled
 def stochastic_step(
-    program: Program, stepping: Stepping, work: Rows, stale: int, queue: np.ndarray, lists: Record
+    program: Program, stepping: Stepping, work: Rows, stale: int, stirring: np.ndarray
 ) -> None:
     """Take one step. Rates of the stage `stale` and later ones have changed since the last."""
-    occupied, crowded = lists
-    count = _draw_leavers(program, stepping, work, stale, queue, occupied)
-    crowds = 0
+    count = _list_stirring(program, stepping, work, stale, stirring)
+    for i in range(count):
+        _draw_leavers(program, program.sources[stirring[i]], work)
     # Every rate has been read by now, so the state can change in place.
     for i in range(count):
-        source = program.sources[occupied[i]]
-        rows = source.rows
-        leavers = successes(work, rows, work[rows + UNPLACED], work[rows + OPEN_RATE])
+        source = program.sources[stirring[i]]
+        leavers, open_rate = work[source.rows + LEAVERS], work[source.rows + LATER]
         if not source.counted:
             work[source.people] -= leavers
         if source.end - source.first == 1:
             arrive(program.exits[source.first], work, leavers)
-            leavers = floats(0.0)
-        work[rows + UNPLACED], work[rows + OPEN_RATE] = leavers, work[rows + LATER]
-        crowded[crowds] = occupied[i]
-        crowds += any_of(leavers > FEW)
-    position = 0
-    while crowds:
-        crowds = _share_out(program, work, position, queue, crowded, crowds)
-        position += 1
-    for i in range(count):
-        pick_exits(program, program.sources[occupied[i]], work)
+            continue
+        if any_of(leavers > FEW):
+            leavers, open_rate = _share_out(program, source, work, leavers)
+        pick_exits(program, source, work, leavers, open_rate)
 
 
 @inlined
-def _draw_leavers(
-    program: Program,
-    stepping: Stepping,
-    work: Rows,
-    stale: int,
-    queue: np.ndarray,
-    occupied: np.ndarray,
+def _list_stirring(
+    program: Program, stepping: Stepping, work: Rows, stale: int, stirring: np.ndarray
 ) -> int:
-    """List the sources that hold anyone, draw their leavers, and return how many they are."""
-    count = waiting = 0
+    """List the sources that anyone might leave, or that are at fault. Return how many they are."""
+    count, drawn_at, shared = 0, 0, words_at(work, SHARED)
     for index in range(len(program.sources)):
         source = program.sources[index]
         people = work[source.people]
@@ -85,25 +68,16 @@ def _draw_leavers(
             _sum_rates(program, source, stepping, work)
         if not anyone:
             continue
-        trials, chance = people, where(people > 0.0, work[source.rows + LEAVING], 0.0)
-        too_many = people > MOST_PEOPLE
-        if source.counted:
-            too_many = people * chance > MOST_PEOPLE / 2
-            trials, chance = floats(POISSON_TRIALS), people * chance * (1 / POISSON_TRIALS)
-        failed = too_many | (chance != chance)
-        if any_of(failed):
-            blame(program, source, work, failed, too_many)
-            chance = where(failed, 0.0, chance)
-        work[source.rows + UNPLACED], work[source.rows + OPEN_RATE] = trials, chance
-        spare = words_at(work, source.rows + FIRST_PICKS)
-        high, low, spare[0], spare[1] = block(work, source.address)
-        if invert_small(work, source.rows, trials, chance, uniform(high, low)):
-            u, v = uniforms(work, source.address + REJECTION_USE * USE)
-            address = source.address + REJECTION_USE * USE
-            waiting = start_large(work, source.rows, trials, chance, u, v, address, queue, waiting)
-        occupied[count] = index
-        count += 1
-    finish_binomials(work, queue, waiting)
+        if source.shared != drawn_at:
+            drawn_at = source.shared
+            for i, part in enumerate(block(work, drawn_at)):
+                shared[i] = words(part)
+        word = words_at(work, source.rows + WORD)[0] = shared[source.word]
+        # The chance that nobody leaves is at least 1 less the mean.
+        room = at_most(floats((word >> 16) ^ 0xFFFF) * (1 / BASE), 0.5)
+        still = (people * work[source.rows + LEAVING] <= room) & (people <= MOST_PEOPLE)
+        stirring[count] = index
+        count += any_of(~still)
     return count
 
 
@@ -122,40 +96,32 @@ def _sum_rates(program: Program, source: Record, stepping: Stepping, work: Rows)
 
 
 @inlined
-def _passing(work: Rows, rows: int, position: int) -> tuple[Floats, Floats]:
-    """The crowd that reaches an exit, and the chance that one of them goes on to a later one."""
-    crowd = where(work[rows + UNPLACED] > FEW, work[rows + UNPLACED], 0.0)
-    chance = work[rows + LATER + position + 1] / work[rows + LATER + position]
-    return crowd, where(crowd > 0.0, chance, 0.0)
+def _draw_leavers(program: Program, source: Record, work: Rows) -> None:
+    people = work[source.people]
+    trials, chance = people, where(people > 0.0, work[source.rows + LEAVING], 0.0)
+    too_many = people > MOST_PEOPLE
+    if source.counted:
+        too_many = people * chance > MOST_PEOPLE / 2
+        trials, chance = floats(POISSON_TRIALS), people * chance * (1 / POISSON_TRIALS)
+    failed = too_many | (chance != chance)
+    if any_of(failed):
+        blame(program, source, work, failed, too_many)
+        chance = where(failed, 0.0, chance)
+    digit = words_at(work, source.rows + WORD)[0] >> 16
+    work[source.rows + LEAVERS] = binomial(work, source.address, trials, chance, digit, True)
 
 
 @compiled
-def _share_out(
-    program: Program, work: Rows, position: int, queue: np.ndarray, crowded: np.ndarray, count: int
-) -> int:
-    """Give the exit at `position` its share of each crowd. Return how many crowds remain."""
-    waiting = 0
-    for i in range(count):
-        source = program.sources[crowded[i]]
-        if source.first + position + 1 < source.end:
-            crowd, chance = _passing(work, source.rows, position)
-            address = source.address + (FIRST_EXIT_USE + position) * USE
-            u, v = uniforms(work, address)
-            if invert_small(work, source.rows, crowd, chance, u):
-                waiting = start_large(
-                    work, source.rows, crowd, chance, u, v, address, queue, waiting
-                )
-    finish_binomials(work, queue, waiting)
-    remaining = 0
-    for i in range(count):
-        source = program.sources[crowded[i]]
-        rows = source.rows
-        crowd, chance = _passing(work, rows, position)
-        taken = crowd - where(chance > 0.0, successes(work, rows, crowd, chance), 0.0)
+def _share_out(program: Program, source: Record, work: Rows, left: Floats) -> tuple[Floats, Floats]:
+    """Exits take their shares until few are left. Return those, and the rate still open to them."""
+    open_rate = work[source.rows + LATER]
+    for position in range(source.end - source.first):
+        crowded, later = left > FEW, work[source.rows + LATER + position + 1]
+        if not any_of(crowded):
+            break
+        crowd, chance = where(crowded, left, 0.0), where(crowded, later / open_rate, 0.0)
+        address = source.address + (FIRST_EXIT_USE + position) * USE
+        taken = crowd - binomial(work, address, crowd, chance, words(0), False)
         arrive(program.exits[source.first + position], work, taken)
-        work[rows + UNPLACED] -= taken
-        later = work[rows + LATER + position + 1]
-        work[rows + OPEN_RATE] = where(crowd > 0.0, later, work[rows + OPEN_RATE])
-        crowded[remaining] = crowded[i]
-        remaining += any_of(work[rows + UNPLACED] > FEW)
-    return remaining
+        left, open_rate = left - taken, where(crowded, later, open_rate)
+    return left, open_rate

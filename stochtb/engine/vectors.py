@@ -38,6 +38,8 @@ class Vector(types.Type):
         return parts[0]
 
     def split(self, builder: Any, whole: Any) -> Any:
+        if self.parts == 1:
+            return cgutils.pack_array(builder, [whole])
         spans = (range(i, i + self.part.count) for i in range(0, WIDTH, self.part.count))
         return cgutils.pack_array(builder, [_shuffle(builder, whole, whole, x) for x in spans])
 
@@ -61,7 +63,9 @@ class Table(types.Type):
 
 FLOATS, BITS = Vector(types.float64, ir.DoubleType(), _PARTS), Vector(types.uint64, INT64, _PARTS)
 WORDS, SHORTS = Vector(types.uint32, INT32), Vector(types.int16, ir.IntType(16))
-MASK, SHORT_MASK = (Vector(types.boolean, ir.IntType(1), parts) for parts in (_PARTS, 1))
+SINGLES = Vector(types.float32, ir.FloatType(), _PARTS // 2)
+# Comparing two vectors gives the mask that is in as many parts as they are.
+_MASKS = {x.parts: Vector(types.boolean, ir.IntType(1), x.parts) for x in (FLOATS, SINGLES, SHORTS)}
 
 
 @register_model(Table)
@@ -105,12 +109,11 @@ def _typed(function: Callable[..., Any], result: Callable[..., types.Type | None
             return None if kind is None else kind(*args)
 
 
-def _operator(
-    name: str, kind: Vector, emit: Callable[..., Any], mask: Vector | None = None
-) -> None:
-    names = [name] if mask else [name, f"i{name.rstrip('_')}"]
+def _operator(name: str, kind: Vector, emit: Callable[..., Any], compares: bool = False) -> None:
+    names = [name] if compares else [name, f"i{name.rstrip('_')}"]
+    result = _MASKS[kind.parts] if compares else kind
     for function in (getattr(operator, name) for name in names):
-        _typed(function, lambda *args: (mask or kind) if kind in args else None)
+        _typed(function, lambda *args: result if kind in args else None)
         for pair in [(kind, kind), (kind, types.Number), (types.Number, kind)]:
             lower_builtin(function, *pair)(partwise(kind, emit))
 
@@ -118,19 +121,21 @@ def _operator(
 def _define_operators() -> None:
     integers = [BITS, WORDS, SHORTS]
     for kinds, methods in [
-        ([FLOATS], {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}),
+        ([FLOATS, SINGLES], {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}),
         (integers, {"add": "add", "sub": "sub", "mul": "mul", "lshift": "shl", "rshift": "lshr"}),
-        ([*integers, MASK], {"and_": "and_", "or_": "or_", "xor": "xor"}),
+        ([*integers, *_MASKS.values()], {"and_": "and_", "or_": "or_", "xor": "xor"}),
     ]:
         for kind in kinds:
             for name, method in methods.items():
                 _operator(name, kind, getattr(ir.IRBuilder, method))
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-        _operator(name, FLOATS, lambda b, x, y, s=sign: b.fcmp_ordered(s, x, y), MASK)
-        _operator(name, SHORTS, lambda b, x, y, s=sign: b.icmp_signed(s, x, y), SHORT_MASK)
-    _operator("ne", FLOATS, lambda b, x, y: b.fcmp_unordered("!=", x, y), MASK)
-    _typed(operator.invert, lambda x: MASK if x == MASK else None)
-    lower_builtin(operator.invert, MASK)(partwise(MASK, ir.IRBuilder.not_))
+        for kind in (FLOATS, SINGLES):
+            _operator(name, kind, lambda b, x, y, s=sign: b.fcmp_ordered(s, x, y), compares=True)
+        _operator(name, SHORTS, lambda b, x, y, s=sign: b.icmp_signed(s, x, y), compares=True)
+    _operator("ne", FLOATS, lambda b, x, y: b.fcmp_unordered("!=", x, y), compares=True)
+    _typed(operator.invert, lambda x: x if x in _MASKS.values() else None)
+    for mask in _MASKS.values():
+        lower_builtin(operator.invert, mask)(partwise(mask, ir.IRBuilder.not_))
 
 
 def _define_indexing() -> None:

@@ -7,6 +7,7 @@ unstable equilibrium, such as the one without disease, is never accepted.
 """
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _NEGLIGIBLE = 1e-14  # as a share of everyone
 _MOST_FALL, _AIMED_FALL = 0.9, 0.6  # of any compartment, in one step
 # A small nudge would amplify rounding, which leaks people. A large one only slows convergence.
 _NUDGE = 1e-4
+_THREADED_SIZE = 50  # BLAS solves a smaller system on one thread, and limiting it takes 1 ms.
 _MOST_NUMBERS = 2**21  # in one batch of Jacobians
 _CACHED_NUMBERS = 2**17  # in the part of a batch that is worked on at once, to stay in cache
 
@@ -61,7 +63,8 @@ def _iterate(slope: Slope, state: np.ndarray, draws: np.ndarray) -> np.ndarray:
     rows, span = np.arange(len(state)), np.full(len(state), _FIRST_SPAN)
     floor = _NEGLIGIBLE * state.sum(axis=1, keepdims=True)
     jacobians = _Jacobians(slope, draws, state.shape[1])
-    with np.errstate(all="ignore"), single_threaded_blas():
+    blas = single_threaded_blas() if state.shape[1] >= _THREADED_SIZE else nullcontext()
+    with np.errstate(all="ignore"), blas:
         for _ in range(_MOST_ITERATIONS):
             step = jacobians.implicit_step(rows, state, span)
             fall = np.nan_to_num((-step / (state + floor[rows])).max(axis=1), nan=np.inf)

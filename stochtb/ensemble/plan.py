@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +13,10 @@ from stochtb.engine.lowering import Switch, Value
 from stochtb.engine.runner import Addresses, Runner, stepping
 from stochtb.ensemble.cluster import Cluster
 from stochtb.ensemble.faults import explain
-from stochtb.ensemble.history import History
 from stochtb.ensemble.initial import RUNS
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import run_work
+from stochtb.ensemble.start import solve_start
 from stochtb.ensemble.values import MOST_LABEL, in_force
 from stochtb.ensemble.variables import Recorded, columns_of, recorded
 from stochtb.ensemble.workers import Workers
@@ -27,7 +26,6 @@ from stochtb.model.definition import Definition
 
 _BLOCK_WORK = 3e7  # flows × steps × runs: some tens of milliseconds
 _BLOCK_BYTES = 8e6
-_HISTORY_BATCH = 512
 
 
 class Block(NamedTuple):
@@ -163,12 +161,8 @@ def make_plan(definition: Definition, settings: Settings, workers: Workers | Clu
     failures: dict[int, str] = {}
     scale = np.ones((1, 1, 1))
     if settings.initial is None:
-        draws = np.arange(settings.shape[1])
-        batches = max(-(-len(draws) // _HISTORY_BATCH), min(workers.threads, len(draws) // WIDTH))
-        solve = partial(_solve_history, definition, settings)
-        states, faults = zip(*workers.map(solve, np.array_split(draws, batches)), strict=True)
-        state = np.concatenate(states)[None, :, None]
-        failures = {draw: why for found in faults for draw, why in found.items()}
+        state, failures = solve_start(definition, settings, workers)
+        state = state[None, :, None]
     else:
         state = _by_run(settings.initial, "cell")
         if "population_scale" in settings.initial.coords:
@@ -185,14 +179,6 @@ def make_plan(definition: Definition, settings: Settings, workers: Workers | Clu
             f"{MOST_PEOPLE:.4g}. Give a smaller `population`."
         )
     return Plan(definition, settings, state, scale, dict(sorted(failures.items())))
-
-
-def _solve_history(
-    definition: Definition, settings: Settings, draws: np.ndarray, cancelled: np.ndarray
-) -> tuple[np.ndarray, dict[int, str]]:
-    history = History(definition, settings.parameters, draws, settings.draws, cancelled)
-    history.solve(settings.times.start)
-    return history.state, history.failures
 
 
 def _by_run(array: xr.DataArray, *inner: str) -> np.ndarray:
