@@ -60,9 +60,9 @@ class Problem:
                 return rtol
         return None
 
-    def best_rival(self, error):
+    def best_rival(self, error, methods):
         """The method and tolerance that are within the error soonest."""
-        able = [(x, rtol) for x in METHODS if (rtol := self.loosest(x, error))]
+        able = [(x, rtol) for x in methods if (rtol := self.loosest(x, error))]
         return min(able, key=lambda x: min(repeat(lambda: list(self.loop(*x)), number=1, repeat=3)))
 
 
@@ -89,11 +89,11 @@ def problem(india):
     return problem
 
 
-@pytest.fixture
-def compare(problem, race, report):
+@pytest.fixture(params=[METHODS, ("RK45",)], ids=["fastest", "default"])
+def compare(request, problem, race, report):
     def add(name, mode, dt):
         error = problem.own_error(mode, dt)
-        method, rtol = problem.best_rival(error)
+        method, rtol = problem.best_rival(error, request.param)
         reached = relative_error(np.array(list(problem.loop(method, rtol))), problem.reference)
         call = partial(problem.simulate, mode=mode, dt=dt, parameters=problem.draws)
         own, rival = race(call, lambda: list(problem.loop(method, rtol)), rounds=5)
@@ -102,7 +102,8 @@ def compare(problem, race, report):
             f"{own:.4f} ms a draw (dt=1/{1 / dt:.0f}, error {error:.1e}) against "
             f"{rival:.2f} ms ({method}, rtol={rtol:.1e}, error {reached:.1e})"
         )
-        report(f"{name}, against solve_ivp", rival / own, "×", at_least=100, detail=detail)
+        name += f", against solve_ivp's {'fastest' if request.param == METHODS else 'default'}"
+        report(name, rival / own, "×", at_least=100, detail=detail)
 
     return add
 
@@ -112,7 +113,8 @@ def test_the_default_step(india, compare, mode):
     compare(f"{DRAWS:,} draws, {mode}", mode, india.dt)
 
 
-def test_the_longest_step_that_keeps_six_digits(problem, compare):
+@pytest.mark.parametrize("digits", [6, 3])
+def test_the_longest_step_that_keeps_so_many_digits(problem, compare, digits):
     steps = (1 / x for x in range(4, 49))  # Any longer, and rate × dt passes 1.
-    dt = next(x for x in steps if problem.own_error("ode", x) <= 1e-6)
-    compare(f"{DRAWS:,} draws, ode to 1e-6", "ode", dt)
+    dt = next(x for x in steps if problem.own_error("ode", x) <= 10.0**-digits)
+    compare(f"{DRAWS:,} draws, ode to 1e-{digits}", "ode", dt)

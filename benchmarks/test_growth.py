@@ -1,10 +1,10 @@
 """How time grows with the size of a run, from one replicate up."""
 
-from itertools import count
+from functools import partial
 from timeit import repeat
 
 import pytest
-from workloads import REPLICATES, SCENARIO, WORKLOADS, YEARS, ensemble_call
+from workloads import REPLICATES, SCENARIO, WORKLOADS, YEARS, afresh, ensemble_call
 
 import stochtb
 
@@ -19,12 +19,7 @@ def test_a_single_run(india, fastest, report, mode, scenarios):
     settings["scenarios"] = [SCENARIO] if scenarios == "one scenario" else list(india.scenarios)
     if mode == "stochastic":
         settings |= {"replicates": 1, "seed": 1}
-    # Each call has a history of its own, so that remembering one cannot help.
-    rates = count(india.parameters["transmission_rate_history"].value, 0.001)
-
-    def call():
-        stochtb.simulate(india, parameters={"transmission_rate_history": next(rates)}, **settings)
-
+    call = afresh(partial(stochtb.simulate, india, **settings))
     call()
     report(f"one {mode} run, {scenarios}", 1000 * fastest(call, rounds=15), "ms", under=20)
 

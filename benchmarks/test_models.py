@@ -3,6 +3,7 @@
 from functools import partial
 
 import pytest
+from workloads import afresh
 
 import stochtb
 
@@ -48,9 +49,9 @@ def test_loading(fastest, report, name):
 
 @pytest.mark.parametrize("name", stochtb.list_models())
 def test_history(fastest, report, name):
-    """The whole of a run that stops at its start. Nothing remembers a history between calls."""
+    """The whole of a run that stops at its start."""
     model = stochtb.load_model(name)
     first = list(model.scenarios)[:1]
-    call = partial(stochtb.simulate, model, mode="ode", scenarios=first, stop=model.start)
+    call = afresh(partial(stochtb.simulate, model, mode="ode", scenarios=first, stop=model.start))
     limit = 0.05 if name == "india_inh_rif" else 0.5
     report(f"{name}: history", fastest(call, rounds=5), "s", under=limit)

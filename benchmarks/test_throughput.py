@@ -13,7 +13,7 @@ import workloads as table
 from llvmlite.binding import get_host_cpu_features
 from numba import njit
 from numba.core.registry import cpu_target
-from workloads import REPLICATES, WORKLOADS, YEARS, ensemble_call
+from workloads import REPLICATES, WORKLOADS, YEARS, afresh, ensemble_call
 
 import stochtb
 
@@ -43,6 +43,12 @@ def report_speed(report, name, own, rival, **target):
 def test_one_thread_against_the_baseline(india, race, report, workload):
     times = race(ensemble_call(india, workload), baseline_call(workload))
     report_speed(report, f"{workload}, against the baseline", *times, at_least=TARGETS[workload])
+
+
+@pytest.mark.parametrize("workload", WORKLOADS)
+def test_the_same_with_a_history_to_solve(india, race, report, workload):
+    times = race(afresh(ensemble_call(india, workload)), baseline_call(workload))
+    report_speed(report, f"{workload}, against the baseline, solving its history too", *times)
 
 
 @pytest.fixture(scope="module")

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from stochtb import simulate
+from stochtb.ensemble import start
 
 REPLICATES = 1000
 YEARS = 10
@@ -39,6 +40,16 @@ def ensemble_call(model, workload="district", **settings):
         "progress": False,
     }
     return partial(simulate, model, **usual | settings)
+
+
+def afresh(call):
+    """The same call, which solves its history although the model remembers the last."""
+
+    def forgetting():
+        start._LAST.clear()
+        return call()
+
+    return forgetting
 
 
 def as_initial(state):
