@@ -16,7 +16,7 @@ from timeit import repeat
 import pytest
 
 import stochtb
-from stochtb.ensemble import unfinished
+from stochtb.ensemble.storage import resume
 
 RUN = {"scenarios": ["tb_rif_high"], "seed": 1, "progress": False}
 RECORDS = pytest.mark.parametrize("record", [None, ["new_cases", "tb_deaths"]], ids=["all", "two"])
@@ -88,13 +88,13 @@ def test_two_worker_processes_against_one(india, fastest, report, record):
 @RECORDS
 def test_the_cost_of_a_block(india, fastest, report, monkeypatch, tmp_path, record):
     """The client's process holds the scheduler too, so its time is the work that is not shared."""
-    sent, write = [], unfinished.Unfinished.write
+    sent, write = [], resume.Unfinished.write
 
     def counted(self, outcome):
         sent.append(sum(x.nbytes for x in outcome.values.values()))
         write(self, outcome)
 
-    monkeypatch.setattr(unfinished.Unfinished, "write", counted)
+    monkeypatch.setattr(resume.Unfinished, "write", counted)
     run = {"replicates": 50_000, "record": record, "out": tmp_path / "r.nc", **RUN}
     run["population"] = 1_800_000  # about that of India's average district
     with cluster(1, india) as client:

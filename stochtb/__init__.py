@@ -12,50 +12,50 @@ from stochtb.version import __version__
 
 if TYPE_CHECKING:
     from stochtb import plot
-    from stochtb.analysis.calibration import calibrate
-    from stochtb.analysis.chance import exceedance, extinction
-    from stochtb.analysis.comparison import averted, compare
     from stochtb.analysis.districts import cluster_districts, district_scenarios
-    from stochtb.analysis.fit_files import load_fit
-    from stochtb.analysis.posterior import posterior
-    from stochtb.analysis.propagation import propagate
-    from stochtb.analysis.sampling import sample
+    from stochtb.analysis.outcomes.comparison import averted, compare
+    from stochtb.analysis.outcomes.extinction import exceedance, extinction
+    from stochtb.analysis.outcomes.summary import summarize
+    from stochtb.analysis.outcomes.visibility import visibility
     from stochtb.analysis.sensitivity import one_way, prcc, sobol, variance_split
-    from stochtb.analysis.steps import step_check
-    from stochtb.analysis.summary import summarize
-    from stochtb.analysis.visibility import visibility
+    from stochtb.analysis.uncertainty.propagate import propagate
+    from stochtb.analysis.uncertainty.sample import sample
+    from stochtb.analysis.uncertainty.step_check import step_check
     from stochtb.ensemble.rerun import rerun
     from stochtb.ensemble.simulate import simulate
-    from stochtb.ensemble.storage import load, save
+    from stochtb.ensemble.storage.files import load, save
+    from stochtb.fitting.bayes.posterior import posterior
+    from stochtb.fitting.calibration import calibrate
+    from stochtb.fitting.files import load_fit
     from stochtb.library import list_models, load_model
     from stochtb.model.functions import exp, log, maximum, minimum, where
     from stochtb.model.model import Model
     from stochtb.model.schedule import Schedule
     from stochtb.tables.schedules import read_schedule
-    from stochtb.tables.who import who_targets
+    from stochtb.tables.who.targets import who_targets
 
 _HOMES = {
-    "analysis.calibration": ["calibrate"],
-    "analysis.chance": ["exceedance", "extinction"],
-    "analysis.comparison": ["averted", "compare"],
+    "fitting.calibration": ["calibrate"],
+    "analysis.outcomes.extinction": ["exceedance", "extinction"],
+    "analysis.outcomes.comparison": ["averted", "compare"],
     "analysis.districts": ["cluster_districts", "district_scenarios"],
-    "analysis.fit_files": ["load_fit"],
-    "analysis.posterior": ["posterior"],
-    "analysis.propagation": ["propagate"],
-    "analysis.sampling": ["sample"],
+    "fitting.files": ["load_fit"],
+    "fitting.bayes.posterior": ["posterior"],
+    "analysis.uncertainty.propagate": ["propagate"],
+    "analysis.uncertainty.sample": ["sample"],
     "analysis.sensitivity": ["one_way", "prcc", "sobol", "variance_split"],
-    "analysis.steps": ["step_check"],
-    "analysis.summary": ["summarize"],
-    "analysis.visibility": ["visibility"],
+    "analysis.uncertainty.step_check": ["step_check"],
+    "analysis.outcomes.summary": ["summarize"],
+    "analysis.outcomes.visibility": ["visibility"],
     "ensemble.rerun": ["rerun"],
     "ensemble.simulate": ["simulate"],
-    "ensemble.storage": ["load", "save"],
+    "ensemble.storage.files": ["load", "save"],
     "library": ["list_models", "load_model"],
     "model.functions": ["exp", "log", "maximum", "minimum", "where"],
     "model.model": ["Model"],
     "model.schedule": ["Schedule"],
     "tables.schedules": ["read_schedule"],
-    "tables.who": ["who_targets"],
+    "tables.who.targets": ["who_targets"],
 }
 
 __all__ = [

@@ -14,11 +14,11 @@ import dask
 import matplotlib
 import pytest
 from click.testing import CliRunner
+from folders import ROOT
 
 import stochtb
 from stochtb.cli import main
 
-ROOT = Path(__file__).parents[1]
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

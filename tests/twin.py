@@ -8,7 +8,7 @@ from math import floor, lgamma, log, sqrt
 import numpy as np
 from scipy import stats
 
-from stochtb.engine.lowering import sources_of
+from stochtb.engine.program.lowering import sources_of
 from stochtb.model.graph import evaluate
 
 INVERT_BELOW, FEW = 60, 25

@@ -2,11 +2,11 @@
 
 import csv
 import math
-from pathlib import Path
 
 import pandas as pd
+from folders import SHARED
 
-REAL = Path(__file__).parents[2] / "shared" / "data" / "who"
+REAL = SHARED / "data" / "who"
 BURDEN, RESISTANCE = "TB_burden_countries", "MDR_RR_TB_burden_estimates"
 COUNTRIES = [
     ("Congo", "CG", "COG", "178"),

@@ -1,1 +1,1 @@
-"""Questions asked of ensembles: impact, chance, uncertainty, sensitivity and fit."""
+"""Answers worked out from runs. The modules here serve both sub-packages."""

@@ -61,12 +61,12 @@ def analyse(
       stochtb analyse extinction india_inh_rif --with select.strain=mdr
       stochtb analyse districts districts.csv --with clusters=5 -o clusters.csv
     """
-    from stochtb.cli import work
-    from stochtb.ensemble.storage import load
+    from stochtb.cli import printing as work
+    from stochtb.ensemble.storage.files import load
     from stochtb.study.analyses.districts import MODEL, Districts
+    from stochtb.study.job import Job
     from stochtb.study.override import amended
     from stochtb.study.read import find_study
-    from stochtb.study.run import Job
     from stochtb.study.saved import SavedJob
     from stochtb.study.schema import Study
 

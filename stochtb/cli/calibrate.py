@@ -27,9 +27,9 @@ def calibrate(target: str, out: str | None, **flags: Any) -> None:
       stochtb calibrate kenya.toml
       stochtb run preventive_treatment --option country=kenya --fit kenya_fit.nc
     """
-    from stochtb.cli import work
+    from stochtb.cli import printing as work
+    from stochtb.study.job import Job
     from stochtb.study.read import find_study
-    from stochtb.study.run import Job
 
     study = find_study(target)
     if study.calibrate is None:

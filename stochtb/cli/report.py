@@ -18,7 +18,7 @@ def report(result: str, out: str | None, baseline: str | None) -> None:
     and how to run it again. The page is one file, and needs no network.
     """
     import stochtb
-    from stochtb.cli import work
+    from stochtb.cli import printing as work
     from stochtb.report.page.render import render
     from stochtb.study.schema import Study
     from stochtb.tables.atomic import atomic_write

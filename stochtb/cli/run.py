@@ -31,9 +31,9 @@ def run(target: str, out: str | None, scheduler: str | None, **flags: Any) -> No
       stochtb run configs/india_inh_rif.toml
       stochtb run india_inh_rif --replicates 500 --seed 1 -o india.nc
     """
-    from stochtb.cli import work
-    from stochtb.ensemble.cluster import connected
-    from stochtb.report.terminal import print_result
+    from stochtb.cli import printing as work
+    from stochtb.ensemble.parallel.dask import connected
+    from stochtb.report.terminal.descriptions import print_result
     from stochtb.study.read import find_study
 
     job = work.open_study(find_study(target), flags)

@@ -29,8 +29,8 @@ def summary(result: str, out: str | None, time: float | None, **keys: tuple[str,
     Prints the mean, the standard deviation, the Monte Carlo standard error of the mean (mcse),
     quantiles, and the count of runs in which the value is defined.
     """
-    from stochtb.cli import work
-    from stochtb.ensemble.storage import load
+    from stochtb.cli import printing as work
+    from stochtb.ensemble.storage.files import load
     from stochtb.study.analyses.impact import Summary
     from stochtb.study.saved import SavedJob
     from stochtb.study.schema import Study

@@ -43,7 +43,7 @@ class Kernel:
         # numba notices edits to a function's own file only, and numbers the files for different
         # processors in a way that races. A name of its own for each variant mends both.
         digest = hashlib.sha256(repr(cpu_target.target_context.codegen().magic_tuple()).encode())
-        for path in sorted(Path(__file__).parent.glob("*.py")):
+        for path in sorted(Path(__file__).parent.rglob("*.py")):
             digest.update(path.read_bytes())
         function.__qualname__ += f"_{digest.hexdigest()[:16]}"
         self._function = function

@@ -5,8 +5,8 @@ from math import inf, nan
 import numpy as np
 
 from stochtb.engine.compiling import compiled
-from stochtb.engine.lanes import WIDTH, Rows
 from stochtb.engine.layout import RATIO, WHOLE, Sheet
+from stochtb.engine.simd.lanes import WIDTH, Rows
 
 _TOO_MANY = 2.0**62  # far past what is exact, and still within an integer
 

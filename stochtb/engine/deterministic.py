@@ -3,11 +3,11 @@
 from math import inf, nan
 
 from stochtb.engine.compiling import compiled, inlined, seldom_called
-from stochtb.engine.elementary import at_least, chance_within
 from stochtb.engine.faults import LOWEST_RATE, blame, exposure_limit, in_doubt, rate_of, total_rate
 from stochtb.engine.interpreter import evaluate, integrate, set_time
-from stochtb.engine.lanes import Floats, Rows, any_of, floats, fma, where
 from stochtb.engine.layout import STATE, STEPPED, Program, Record, Schedules, Stepping
+from stochtb.engine.simd.elementary import at_least, chance_within
+from stochtb.engine.simd.lanes import Floats, Rows, any_of, floats, fma, where
 
 _STAGE_TIMES = (0.0, 0.5, 0.5, 1.0)
 _STAGE_WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)

@@ -4,9 +4,9 @@ from math import inf
 
 from stochtb.engine import layout
 from stochtb.engine.compiling import compiled, inlined, seldom_called
-from stochtb.engine.elementary import at_least
-from stochtb.engine.lanes import Floats, Mask, Rows, any_of, floats, where
 from stochtb.engine.layout import FAULT, Program, Record
+from stochtb.engine.simd.elementary import at_least
+from stochtb.engine.simd.lanes import Floats, Mask, Rows, any_of, floats, where
 
 # Rounding can leave a rate such as 1 - 0.9 - 0.1 just below zero, or rate × dt just above 1.
 LOWEST_RATE = -1e-12

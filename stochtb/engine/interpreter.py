@@ -5,8 +5,8 @@ import math
 from stochtb.engine import layout
 from stochtb.engine.compiling import compiled, inlined, seldom_called
 from stochtb.engine.faults import check_factors
-from stochtb.engine.lanes import WIDTH, Rows, any_of, floats, fma, where
 from stochtb.engine.layout import CLOCK, TIME, Program, Record, Schedules
+from stochtb.engine.simd.lanes import WIDTH, Rows, any_of, floats, fma, where
 
 
 @compiled

@@ -9,10 +9,10 @@ from stochtb.engine.compiling import Kernel, compiled, inlined
 from stochtb.engine.delivery import deliver
 from stochtb.engine.deterministic import difference_step, runge_kutta_step, slope_step
 from stochtb.engine.interpreter import evaluate, integrate, set_time
-from stochtb.engine.lanes import WIDTH, Rows, rows_of
 from stochtb.engine.layout import FAULT, FAULT_ROWS, Program, Schedules, Sheet, Stepping
-from stochtb.engine.philox import set_step
+from stochtb.engine.random.philox import set_step
 from stochtb.engine.rounding import round_state
+from stochtb.engine.simd.lanes import WIDTH, Rows, rows_of
 from stochtb.engine.stochastic import stochastic_step
 
 

@@ -1,9 +1,9 @@
 """From a fractional start state to whole people."""
 
 from stochtb.engine.compiling import compiled
-from stochtb.engine.lanes import Rows, floats, floor, magnitude, where
 from stochtb.engine.layout import STATE, Program
-from stochtb.engine.philox import ROUNDING, uniforms
+from stochtb.engine.random.philox import ROUNDING, uniforms
+from stochtb.engine.simd.lanes import Rows, floats, floor, magnitude, where
 
 
 @compiled

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochtb.engine import layout
-from stochtb.engine.assembly import assemble
 from stochtb.engine.kernel import advance
-from stochtb.engine.lanes import WIDTH
 from stochtb.engine.layout import Schedules, Sheet, Stepping
-from stochtb.engine.lowering import Value, parts_of
-from stochtb.engine.philox import key_of, set_key
+from stochtb.engine.program.assembly import assemble
+from stochtb.engine.program.lowering import Value, parts_of
+from stochtb.engine.random.philox import key_of, set_key
+from stochtb.engine.simd.lanes import WIDTH
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model
 from stochtb.model.schedule import Schedule

@@ -9,12 +9,8 @@ from math import nan
 
 import numpy as np
 
-from stochtb.engine.binomial import POISSON_TRIALS, binomial
 from stochtb.engine.compiling import compiled, inlined
-from stochtb.engine.elementary import at_least, at_most, chance_within
 from stochtb.engine.faults import LOWEST_RATE, blame, exposure_limit, in_doubt, rate_of
-from stochtb.engine.inversion import BASE
-from stochtb.engine.lanes import Floats, Rows, any_of, floats, where, words, words_at
 from stochtb.engine.layout import (
     FEW,
     LATER,
@@ -28,8 +24,12 @@ from stochtb.engine.layout import (
     Record,
     Stepping,
 )
-from stochtb.engine.philox import FIRST_EXIT_USE, USE, block
-from stochtb.engine.picks import arrive, pick_exits
+from stochtb.engine.random.binomial import POISSON_TRIALS, binomial
+from stochtb.engine.random.inversion import BASE
+from stochtb.engine.random.multinomial import arrive, pick_exits
+from stochtb.engine.random.philox import FIRST_EXIT_USE, USE, block
+from stochtb.engine.simd.elementary import at_least, at_most, chance_within
+from stochtb.engine.simd.lanes import Floats, Rows, any_of, floats, where, words, words_at
 
 
 @compiled

@@ -8,9 +8,9 @@ import xarray as xr
 
 from stochtb.ensemble.initial import RUNS
 from stochtb.ensemble.plan import Outcome, Plan
-from stochtb.ensemble.provenance import attributes
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import check_fits
+from stochtb.ensemble.storage.provenance import attributes
 from stochtb.model.definition import Definition
 from stochtb.model.expression import shape
 

@@ -11,7 +11,7 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from stochtb.ensemble.blas import single_threaded_blas
+from stochtb.ensemble.parallel.blas import single_threaded_blas
 
 # The derivative at each state, given the position of its draw. NaN where a rate is not valid.
 Slope = Callable[[np.ndarray, np.ndarray], np.ndarray]

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from stochtb.engine.lanes import WIDTH
+from stochtb.engine.explain import explain
 from stochtb.engine.layout import MOST_PEOPLE
-from stochtb.engine.lowering import Switch, Value
+from stochtb.engine.program.lowering import Switch, Value
 from stochtb.engine.runner import Addresses, Runner, stepping
-from stochtb.ensemble.cluster import Cluster
-from stochtb.ensemble.faults import explain
+from stochtb.engine.simd.lanes import WIDTH
 from stochtb.ensemble.initial import RUNS
+from stochtb.ensemble.parallel.dask import Cluster
+from stochtb.ensemble.parallel.threads import Workers
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import run_work
 from stochtb.ensemble.start import solve_start
 from stochtb.ensemble.values import MOST_LABEL, in_force
 from stochtb.ensemble.variables import Recorded, columns_of, recorded
-from stochtb.ensemble.workers import Workers
 from stochtb.errors import InputError, SimulationError
 from stochtb.model import checks
 from stochtb.model.definition import Definition

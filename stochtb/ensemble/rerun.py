@@ -6,12 +6,12 @@ from typing import Any
 
 import xarray as xr
 
-from stochtb.engine.philox import RANDOM_STREAM
+from stochtb.engine.random.philox import RANDOM_STREAM
 from stochtb.ensemble.initial import check_counts
-from stochtb.ensemble.provenance import keywords_from
 from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.ensemble.simulate import execute
-from stochtb.ensemble.storage import load
+from stochtb.ensemble.storage.files import load
+from stochtb.ensemble.storage.provenance import keywords_from
 from stochtb.errors import FileError, StochTBError
 from stochtb.model.definition import Definition
 

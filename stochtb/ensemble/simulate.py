@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from stochtb.ensemble.cluster import Cluster
 from stochtb.ensemble.dataset import InMemory
 from stochtb.ensemble.initial import read_initial
+from stochtb.ensemble.parallel.dask import Cluster
+from stochtb.ensemble.parallel.threads import Workers, progress_bar
 from stochtb.ensemble.plan import make_plan
 from stochtb.ensemble.settings import Settings, read_settings
-from stochtb.ensemble.workers import Workers, progress_bar
 from stochtb.errors import InputError, SimulationError
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model
 
 if TYPE_CHECKING:
-    from stochtb.ensemble.unfinished import Unfinished
+    from stochtb.ensemble.storage.resume import Unfinished
 
 
 def simulate(
@@ -138,9 +138,9 @@ def execute(
     if out is None:
         store: InMemory | Unfinished = InMemory(definition, settings)
     else:
-        from stochtb.ensemble import unfinished  # loads h5py
+        from stochtb.ensemble.storage import resume  # loads h5py
 
-        store = unfinished.Unfinished(definition, settings, out)
+        store = resume.Unfinished(definition, settings, out)
     with store:
         with workers, progress_bar(progress, definition.name, prod(settings.shape)) as advance:
             plan = make_plan(definition, store.settings, workers)

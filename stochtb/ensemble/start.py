@@ -6,11 +6,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from stochtb.engine.lanes import WIDTH
-from stochtb.ensemble.cluster import Cluster
+from stochtb.engine.simd.lanes import WIDTH
 from stochtb.ensemble.history import History
+from stochtb.ensemble.parallel.dask import Cluster
+from stochtb.ensemble.parallel.threads import Workers
 from stochtb.ensemble.settings import Settings
-from stochtb.ensemble.workers import Workers
 from stochtb.model.definition import Definition
 
 _BATCH = 512  # draws

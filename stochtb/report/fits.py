@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from stochtb.analysis.fit import Fit
-from stochtb.analysis.posterior_draws import Posterior
-from stochtb.report.answers import MOST_ROWS
-from stochtb.report.terminal import print_table, say
+from stochtb.fitting.posterior_draws import Posterior
+from stochtb.fitting.results import Fit
+from stochtb.report.terminal.answers import MOST_ROWS
+from stochtb.report.terminal.descriptions import print_table, say
 from stochtb.report.words import show_figure
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stochtb.ensemble.provenance import attributes
 from stochtb.ensemble.simulate import settings_for, split_keywords
+from stochtb.ensemble.storage.provenance import attributes
 from stochtb.model.model import Model
 
 _RUNS = 2

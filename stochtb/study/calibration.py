@@ -25,9 +25,9 @@ from stochtb.study.values import (
 from stochtb.study.vary import ends
 
 if TYPE_CHECKING:
-    from stochtb.analysis.fit import Fit
-    from stochtb.analysis.posterior_draws import Posterior
-    from stochtb.analysis.targets import Targets
+    from stochtb.fitting.posterior_draws import Posterior
+    from stochtb.fitting.results import Fit
+    from stochtb.fitting.targets import Targets
     from stochtb.model.model import Model
 
 _BAYESIAN = ("seed", "walkers", "max_steps")
@@ -55,7 +55,7 @@ def _fit(value: object) -> list[Any]:
 
 
 def _paths(value: object, files: Files) -> list[Path]:
-    from stochtb.tables.who_files import in_folder
+    from stochtb.tables.who.files import in_folder
 
     paths = [files.add(item) for item in (value if isinstance(value, list) else [value])]
     for path in paths:
@@ -86,7 +86,7 @@ class Who(Section):
     time_zero: Number | None = None
 
     def targets(self, model: Model) -> Targets:
-        from stochtb.analysis.targets import read_targets
+        from stochtb.fitting.targets import read_targets
 
         frame = stochtb.who_targets(self.files, model=model, **self.given("files"))
         targets = read_targets(model, frame)
@@ -129,7 +129,7 @@ class Calibrate(Section):
     def stand_in(self, model: Model, parameters: Any) -> dict[str, Any]:
         """The starting values, shaped as the fit's will be, on which analyses can be tried."""
         from stochtb.analysis.runs import base_values
-        from stochtb.analysis.unknowns import read_unknowns
+        from stochtb.fitting.priors import read_unknowns
 
         definition = model._definition()
         given = base_values(definition, parameters)
@@ -144,7 +144,7 @@ class Calibrate(Section):
         import numpy as np
         import pandas as pd
 
-        from stochtb.analysis.targets import Targets, read_targets
+        from stochtb.fitting.targets import Targets, read_targets
 
         parts = [self.who.targets(model)] if self.who else []
         parts += [] if self.targets is None else [read_targets(model, self.targets)]

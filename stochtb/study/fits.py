@@ -4,10 +4,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from stochtb.analysis.fit import Fit
-from stochtb.analysis.fit_files import load_fit
-from stochtb.analysis.posterior_draws import Posterior
 from stochtb.errors import InputError
+from stochtb.fitting.files import load_fit
+from stochtb.fitting.posterior_draws import Posterior
+from stochtb.fitting.results import Fit
 from stochtb.model.model import Model
 
 

@@ -10,7 +10,7 @@ from stochtb.ensemble.rerun import origin_of
 from stochtb.errors import InputError
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model
-from stochtb.study.run import Job
+from stochtb.study.job import Job
 from stochtb.study.schema import Study
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from release.program import TARGETS, district
+from program import TARGETS, district
 
 import stochtb
 from stochtb.cli import main

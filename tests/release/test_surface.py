@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 import pytest
-from release.program import district
-from release.surface import surface
+from program import district
+from surface import surface
 
 import stochtb
 

@@ -18,7 +18,9 @@ from stochtb.analysis.arguments import (
     strata_of,
     times_of,
 )
-from stochtb.analysis.chance import Select
+from stochtb.analysis.outcomes.deterministic import NoTwin, given_twin, rerun_twin
+from stochtb.analysis.outcomes.extinction import Select
+from stochtb.analysis.outcomes.series import check_summable, path, quantiles_by_time
 from stochtb.analysis.slabs import run_shape
 from stochtb.analysis.totals import adds_over_time
 from stochtb.ensemble.rerun import origin_of
@@ -28,8 +30,6 @@ from stochtb.model import checks
 from stochtb.model.definition import Definition
 from stochtb.report.charts import canvas
 from stochtb.report.charts.scenarios import chosen, looks, marks, of_scenario, with_scenarios
-from stochtb.report.charts.series import check_summable, path, quantiles_by_time
-from stochtb.report.charts.twin import NoTwin, given_twin, rerun_twin
 
 _LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _MOST_PATHS = 200

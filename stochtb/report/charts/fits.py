@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from stochtb.analysis.fit import Fit
-from stochtb.analysis.posterior_draws import Posterior
-from stochtb.analysis.targets import describe
 from stochtb.errors import InputError
+from stochtb.fitting.posterior_draws import Posterior
+from stochtb.fitting.results import Fit
+from stochtb.fitting.targets import describe
 from stochtb.report.charts import canvas
 from stochtb.report.charts.text import wrapped
 from stochtb.report.words import show_figure

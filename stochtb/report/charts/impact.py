@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stochtb.analysis.arguments import check_not_compared, check_result, numeric, read_name
-from stochtb.analysis.chance import Select, extinction
+from stochtb.analysis.outcomes.extinction import Select, extinction
 from stochtb.analysis.slabs import run_totals
 from stochtb.analysis.totals import counts_between
 from stochtb.errors import InputError

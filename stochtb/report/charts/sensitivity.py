@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from stochtb.analysis.arguments import read_name
+from stochtb.analysis.outcomes.series import check_summable
 from stochtb.errors import InputError
 from stochtb.model import checks
 from stochtb.report.charts import canvas
 from stochtb.report.charts.scenarios import names_in, of_scenario
-from stochtb.report.charts.series import check_summable
 from stochtb.report.charts.text import wrapped
 from stochtb.report.words import show_figure
 

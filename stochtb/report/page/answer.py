@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from stochtb.numbers import counted, figure, figures, percent, share
 from stochtb.report.page.assumptions import meaning_of
 from stochtb.report.page.effects import Effect, Finding, Interval, Spread, against
-from stochtb.report.page.numbers import counted, figure, figures, percent, share
 from stochtb.report.page.subject import BURDENS, Subject
 
 FEW_RUNS = 40  # With fewer, not even one run is expected beyond each end of a 95% range.

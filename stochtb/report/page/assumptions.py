@@ -9,7 +9,7 @@ from stochtb.ensemble.times import show_step
 from stochtb.ensemble.values import in_force
 from stochtb.model.parameters import Value
 from stochtb.model.schedule import Schedule
-from stochtb.report.page.numbers import counted, figure
+from stochtb.numbers import counted, figure
 from stochtb.report.page.subject import Subject
 from stochtb.report.words import show_figure
 

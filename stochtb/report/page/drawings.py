@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stochtb import plot
-from stochtb.analysis.chance import extinction
+from stochtb.analysis.outcomes.extinction import extinction
 from stochtb.errors import InputError
 from stochtb.report.page.subject import BURDENS, Subject
 

@@ -7,9 +7,9 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from stochtb.analysis.arguments import strata_of
-from stochtb.analysis.comparison import averted, compare
+from stochtb.analysis.outcomes.comparison import averted, compare
+from stochtb.analysis.outcomes.summary import summarize
 from stochtb.analysis.slabs import RUN_DIMS, run_shape, run_totals
-from stochtb.analysis.summary import summarize
 from stochtb.analysis.totals import counts_between
 from stochtb.report.page.subject import MOST_COUNTS, Measure, Subject
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import jinja2
 import xarray as xr
 
+from stochtb.numbers import counted
 from stochtb.report.page import answer, assumptions, effects
 from stochtb.report.page.drawings import chart_groups
-from stochtb.report.page.numbers import counted
 from stochtb.report.page.subject import Subject
 from stochtb.report.plain import printable
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from stochtb.model.model import Model
-    from stochtb.study.run import Job
+    from stochtb.study.job import Job
 
 # For each printed table, each heading's variable, or the two variables that bound its interval.
 Columns = list[dict[str, str | tuple[str, str]]]

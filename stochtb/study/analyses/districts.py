@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from stochtb.model.model import Model
-    from stochtb.study.run import Job
+    from stochtb.study.job import Job
 
 MODEL = "india_urban_rural"
 _FOR_SCENARIOS = ("regression", "national_urban_share")

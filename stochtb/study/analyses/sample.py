@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from stochtb.model.model import Model
-    from stochtb.study.run import Job
+    from stochtb.study.job import Job
 
 History = Literal["rerun", "base"]
 

@@ -1,0 +1,191 @@
+"""Scenarios against a baseline, run by run."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import stdtrit
+from xarray.core import indexing
+
+from stochtb.analysis.arguments import (
+    check_not_compared,
+    check_result,
+    numeric,
+    read_level,
+    read_name,
+    read_names,
+)
+from stochtb.analysis.estimates import indicator, moments, quantiles_of
+from stochtb.analysis.outcomes.summary import Data
+from stochtb.analysis.slabs import run_totals
+from stochtb.errors import InputError
+
+# The meaning and units of what `averted` returns. None stands for the outputs' own units.
+_AVERTED = {
+    "baseline_total": ("Mean total in the baseline", None),
+    "averted": ("Mean of the baseline's total less the scenario's", None),
+    "averted_mean_low": ("Lower confidence limit of the mean averted", None),
+    "averted_mean_high": ("Upper confidence limit of the mean averted", None),
+    "averted_run_low": ("Lower quantile of the number averted in single paired runs", None),
+    "averted_run_high": ("Upper quantile of the number averted in single paired runs", None),
+    "percent_reduction": ("Mean averted over the baseline's mean total", "percent"),
+    "percent_mean_low": ("Lower confidence limit of the percent reduction", "percent"),
+    "percent_mean_high": ("Upper confidence limit of the percent reduction", "percent"),
+    "percent_run_low": ("Lower quantile of the reduction in single paired runs", "percent"),
+    "percent_run_high": ("Upper quantile of the reduction in single paired runs", "percent"),
+    "chance_better": ("Share of paired runs with a lower total than the baseline", "1"),
+    "chance_tied": ("Share of paired runs with the same total as the baseline", "1"),
+    "count": ("Paired runs used", "1"),
+}
+
+
+def compare(result: Data, baseline: str | None = None) -> Data:
+    """Each scenario minus the baseline, in the same draw and replicate.
+
+    The baseline is by default the result's first scenario, and stays in the answer as zeros.
+    If the result is backed by a file, differences are computed only as they are read.
+    """
+    check_result(result, "compare", arrays=True)
+    scenarios, base = _scenarios(result, baseline, "compare")
+    if isinstance(result, xr.DataArray):
+        difference = _difference(result, base, scenarios[base])
+        return xr.DataArray(difference, result.coords, name=result.name)
+    data = {
+        name: _difference(array, base, scenarios[base])
+        for name, array in result.data_vars.items()
+        if "scenario" in array.dims
+    }
+    return xr.Dataset(data, result.coords, result.attrs | {"difference_from": scenarios[base]})
+
+
+def averted(
+    result: xr.Dataset,
+    baseline: str | None = None,
+    *,
+    outputs: str | Iterable[str] = ("new_cases", "tb_deaths"),
+    start: float | None = None,
+    stop: float | None = None,
+    level: float = 0.95,
+) -> xr.Dataset:
+    """What each other scenario averts, by `scenario` and `output`: the baseline's total less its.
+
+    baseline: by default, the result's first scenario.
+    outputs: names of counts, which are added up over time and over any strata.
+    start, stop: saved times that bound the period. By default, the first and the last.
+    level: of both intervals. `*_mean_low` to `*_mean_high` is the Monte Carlo confidence interval
+        of the mean, and `*_run_low` to `*_run_high` holds that share of single paired runs.
+
+    A tie counts in `chance_tied`, and not in `chance_better`.
+    """
+    from stochtb.analysis.totals import counts_between  # loads the engine
+
+    check_result(result, "averted")
+    scenarios, base = _scenarios(result, baseline, "averted")
+    names, level = read_names(outputs, result, "output"), read_level(level)
+    counts, start, stop = counts_between(result, names, start, stop)
+    others = [i for i in range(len(scenarios)) if i != base]
+    table = {key: np.empty((len(others), len(names))) for key in _AVERTED}
+    for column, name in enumerate(names):
+        array = numeric(counts[name])
+        if "scenario" not in array.dims:
+            raise InputError(f"{name!r} does not vary by scenario. Leave it out of outputs.")
+        without = run_totals(array.isel(scenario=base))
+        for row, scenario in enumerate(others):
+            gain = without - run_totals(array.isel(scenario=scenario))
+            for key, value in _impact(without, gain, level).items():
+                table[key][row, column] = value
+    table["count"] = table["count"].astype(np.int64)
+
+    units = [str(counts[name].attrs.get("units", "1")) for name in names]
+    shared = units[0] if len(set(units)) == 1 else "those of each output"
+    data = {
+        key: (("scenario", "output"), table[key], {"long_name": meaning, "units": unit or shared})
+        for key, (meaning, unit) in _AVERTED.items()
+    }
+    coords = {
+        "scenario": [scenarios[i] for i in others],
+        "output": names,
+        "output_units": ("output", units),
+    }
+    attrs = {"baseline": scenarios[base], "start": start, "stop": stop, "level": level}
+    return xr.Dataset(data, coords, result.attrs | attrs)
+
+
+def _impact(without: np.ndarray, gain: np.ndarray, level: float) -> dict[str, Any]:
+    paired = ~np.isnan(gain)
+    total, gained = moments(np.where(paired, without, np.nan)).mean, moments(gain)
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    reach = stdtrit(gained.groups - 1, tails[1])
+    divisor = total if total != 0 else np.nan
+    share = gained.mean / divisor
+    # The delta method for a ratio of two means.
+    share_error = moments(gain - share * without).mcse / abs(divisor)
+    run_low, run_high = quantiles_of(gain, tails)
+    share_low, share_high = quantiles_of(gain / np.where(without != 0, without, np.nan), tails)
+    return {
+        "baseline_total": total,
+        "averted": gained.mean,
+        "averted_mean_low": gained.mean - reach * gained.mcse,
+        "averted_mean_high": gained.mean + reach * gained.mcse,
+        "averted_run_low": run_low,
+        "averted_run_high": run_high,
+        "percent_reduction": 100 * share,
+        "percent_mean_low": 100 * (share - reach * share_error),
+        "percent_mean_high": 100 * (share + reach * share_error),
+        "percent_run_low": 100 * share_low,
+        "percent_run_high": 100 * share_high,
+        "chance_better": moments(indicator(gain > 0, paired)).mean,
+        "chance_tied": moments(indicator(gain == 0, paired)).mean,
+        "count": gained.runs,
+    }
+
+
+def _scenarios(
+    result: xr.Dataset | xr.DataArray, baseline: str | None, caller: str
+) -> tuple[list[str], int]:
+    """The names of the scenarios, and the baseline's position among them."""
+    check_not_compared(result, caller)
+    if result.sizes.get("scenario", 1) < 2:
+        raise InputError(
+            f"{caller} needs a result with at least two scenarios. Run them in one call of "
+            "simulate, which pairs them."
+        )
+    names = [str(name) for name in result["scenario"].to_numpy()]
+    if baseline is None:
+        return names, 0
+    return names, names.index(read_name(baseline, names, "baseline scenario"))
+
+
+def _difference(array: xr.DataArray, base: int, baseline: str) -> xr.Variable:
+    lazy = _Difference(numeric(array).variable, base)
+    in_memory = array.variable._in_memory
+    data = (
+        lazy.read((slice(None),) * array.ndim) if in_memory else indexing.LazilyIndexedArray(lazy)
+    )
+    meaning = array.attrs.get("long_name", array.name or "value")
+    attrs = {
+        "long_name": f"{meaning}: difference from {baseline}",
+        "units": array.attrs.get("units", "1"),
+        "difference_from": baseline,
+    }
+    return xr.Variable(array.dims, data, attrs)
+
+
+class _Difference(xr.backends.BackendArray):
+    """A variable less one of its scenarios. It reads only the part that is indexed."""
+
+    def __init__(self, source: xr.Variable, base: int) -> None:
+        self.source, self.base, self.shape = source, base, source.shape
+        self.dtype = np.dtype(np.float64 if source.dtype.kind == "f" else np.int64)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self.read)
+
+    def read(self, key: tuple[Any, ...]) -> np.ndarray:
+        place = dict(zip(self.source.dims, key, strict=True))
+        own = self.source.isel(place).compute()
+        base = self.source.isel(place | {"scenario": self.base}).compute().set_dims(own.dims)
+        with np.errstate(all="ignore"):
+            return np.asarray(np.subtract(own.to_numpy(), base.to_numpy(), dtype=self.dtype))

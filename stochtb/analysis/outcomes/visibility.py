@@ -1,0 +1,165 @@
+"""The chance that an effect stands out from chance in a population of a given size."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stochtb.analysis.arguments import read_level, read_name, read_select, selected, strata_of
+from stochtb.analysis.estimates import indicator, moments
+from stochtb.analysis.outcomes.extinction import Select
+from stochtb.analysis.runs import read_keywords
+from stochtb.analysis.slabs import run_totals
+from stochtb.analysis.totals import adds_over_time
+from stochtb.engine.layout import MOST_PEOPLE
+from stochtb.ensemble.simulate import definition_of, settings_for, simulate, split_keywords
+from stochtb.ensemble.storage.provenance import attributes
+from stochtb.ensemble.values import Scenarios, read_scenarios
+from stochtb.errors import InputError
+from stochtb.model import checks
+from stochtb.model.definition import Definition
+from stochtb.model.model import Model
+
+_POPULATIONS = (10_000, 100_000, 1_000_000)
+_REPLICATES = 1000
+_RESAMPLES = 200
+
+# The meaning and units of what `visibility` returns. None stands for the output's own units.
+_COLUMNS = {
+    "chance_visible": ("Chance that the difference passes noise, in its mean's direction", "1"),
+    "chance_visible_mcse": ("Monte Carlo standard error of chance_visible", "1"),
+    "chance_lower": ("Chance that the population with the scenario has the lower value", "1"),
+    "baseline_mean": ("Mean value in the baseline", None),
+    "difference": ("Mean of the scenario's value less the baseline's", None),
+    "noise": ("Gap that two baseline populations stay within, at the given level", None),
+    "count": ("Comparisons used", "1"),
+}
+
+
+def visibility(
+    model: Model,
+    scenario: str,
+    *,
+    baseline: str | None = None,
+    output: str = "new_cases",
+    populations: int | Iterable[int] | None = None,
+    level: float = 0.95,
+    select: Select | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """The chance of seeing an effect by comparing two independent populations of each size.
+
+    One has the scenario and one the baseline. The effect is visible if they differ, in the
+    direction of the mean effect, by more than two baseline populations do in `level` of cases.
+
+    scenario, baseline: names of the model's scenarios, or of those given as `scenarios`.
+    output: a count is added up over the run, and anything else is read at the last time.
+    populations: sizes to try. By default `population`, or else 10,000, 100,000 and 1,000,000.
+    select: the levels of the output to use, such as {"strain": "mdr"}.
+    settings: keywords of `simulate`. Without draws, there are 1,000 replicates by default.
+    """
+    definition, level = definition_of(model), read_level(level)
+    output = read_name(output, definition.variables, "output")
+    settings, how = split_keywords(read_keywords(settings))
+    sizes = _read_populations(populations, settings.pop("population", None))
+    arms = _read_arms(definition, scenario, baseline, settings.pop("scenarios", None))
+    baseline, scenario = arms
+    settings["record"] = [output]
+    checked = settings_for(model, scenarios=arms, **settings)[1]
+    if checked.mode != "stochastic":
+        raise InputError(f"Nothing is left to chance in {checked.mode!r} mode. Leave mode out.")
+    resumed = checked.initial is not None and "replicate" in checked.initial.dims
+    if settings.get("replicates") is None and checked.draws is None and not resumed:
+        settings["replicates"] = _REPLICATES
+    # Scenarios with one seed share their random numbers, as no two real populations do.
+    *seeds, resampling = np.random.SeedSequence(checked.seed).generate_state(4, np.uint64).tolist()
+    adds = adds_over_time(definition, output)
+
+    def observe(name: str, population: int, seed: int) -> np.ndarray:
+        own: dict[str, Any] = {"population": population, "seed": seed}
+        result = simulate(model, scenarios={name: arms[name]}, **(settings | how | own))
+        array = selected(result[output], read_select(select, result))
+        if strata_of(array) and not adds and array.dtype.kind != "i":
+            raise InputError(
+                f"{output!r} cannot be added up over {' and '.join(strata_of(array))}. "
+                "Choose one level with select."
+            )
+        return run_totals(array.isel(time=slice(1, None) if adds else -1))
+
+    rows = []
+    for size in sizes:
+        runs = map(observe, (baseline, baseline, scenario), [size] * 3, seeds)
+        rows.append(_contrast(np.stack(list(runs)), level, np.random.default_rng(resampling)))
+    own_unit = definition.variables[output].unit
+    data = {
+        key: (
+            "population",
+            [row[key] for row in rows],
+            {"long_name": text, "units": unit or own_unit},
+        )
+        for key, (text, unit) in _COLUMNS.items()
+    }
+    coords = {"population": ("population", sizes, {"long_name": "population", "units": "people"})}
+    # Without `settings`, which would let rerun pass off one paired run as this analysis.
+    origin = {k: x for k, x in attributes(definition, checked).items() if k != "settings"}
+    times = {"start": checked.times.start, "stop": checked.times.stop}
+    asked = {"scenario": scenario, "baseline": baseline, "output": output, "level": level}
+    return xr.Dataset(data, coords, origin | times | asked)
+
+
+def _contrast(runs: np.ndarray, level: float, generator: np.random.Generator) -> dict[str, Any]:
+    """From [baseline, another baseline, scenario][group, run]."""
+    known = ~np.isnan(runs).any(axis=0)
+    control, twin, treated = np.where(known, runs, np.nan)
+    difference = moments(treated - control)
+    effect = (treated - control) * (1 if difference.mean > 0 else -1)
+    gap = np.abs(twin - control)
+
+    def estimate(groups: np.ndarray) -> tuple[float, float]:
+        used = known[groups]
+        # With fewer, even the largest gap falls short of the quantile.
+        if used.sum() < level / (1 - level) - 1e-9:
+            return np.nan, np.nan
+        noise = np.quantile(gap[groups][used], level, method="higher")
+        return noise, np.mean(effect[groups][used] > noise)
+
+    groups = len(known)
+    noise, chance = estimate(np.arange(groups))
+    # A bootstrap, since the noise is estimated too.
+    again = [estimate(generator.integers(groups, size=groups))[1] for _ in range(_RESAMPLES)]
+    return {
+        "chance_visible": chance,
+        "chance_visible_mcse": moments(np.array(again)[:, None]).sd,
+        "chance_lower": moments(indicator(treated < control, known)).mean,
+        "baseline_mean": moments(control).mean,
+        "difference": difference.mean,
+        "noise": noise,
+        "count": difference.runs,
+    }
+
+
+def _read_populations(populations: Any, population: Any) -> list[int]:
+    if populations is None:
+        populations = _POPULATIONS if population is None else population
+    elif population is not None:
+        raise InputError("Give populations or population, not both.")
+    if isinstance(populations, str) or not isinstance(populations, Iterable):
+        populations = [populations]
+    sizes = [checks.whole_number("A population", x, 1, int(MOST_PEOPLE)) for x in populations]
+    if not sizes:
+        raise InputError("populations is empty. Give at least one size, or leave it out.")
+    return list(dict.fromkeys(sizes))
+
+
+def _read_arms(definition: Definition, scenario: Any, baseline: Any, given: Any) -> Scenarios:
+    """The values of the baseline, then those of the scenario."""
+    own, listed = read_scenarios(definition, None), read_scenarios(definition, given)
+    known = own | listed
+    scenario = read_name(scenario, known, "scenario")
+    if baseline is None:
+        baseline = next(iter(own if next(iter(listed)) == scenario else listed))
+    baseline = read_name(baseline, known, "baseline scenario")
+    if baseline == scenario:
+        raise InputError(f"{scenario!r} is the baseline. Name another scenario or baseline.")
+    return {baseline: known[baseline], scenario: known[scenario]}

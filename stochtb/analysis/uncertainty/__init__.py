@@ -1,0 +1,1 @@
+"""What a result depends on: draws of the parameters, sensitivity and the step."""

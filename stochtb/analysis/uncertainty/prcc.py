@@ -1,0 +1,142 @@
+"""Partial rank correlation coefficients."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.stats import rankdata
+
+from stochtb.analysis.runs import check_unused, mean_of_replicates
+from stochtb.analysis.uncertainty.sample import read_draws
+from stochtb.ensemble.values import labels_of
+from stochtb.errors import InputError
+
+_NOTHING_LEFT = 1e-9  # of a sum of squares, once the other parameters have explained their part
+
+
+def prcc(draws: Any, values: Any) -> xr.DataArray:
+    """The rank correlation of `values` with each parameter, adjusted for all the others.
+
+    draws: what `sample` returns, a DataFrame or {name: values}. Any quantity can be a column.
+    values: a DataArray over `draw`, or an array whose first axis is the draws. It may hold only
+        some of the draws, which are matched by label. Replicates are averaged.
+
+    The answer is over `parameter` and the other dimensions of `values`. Draws whose value is NaN
+    are left out, and the coordinate draws_used counts the rest.
+    """
+    table = read_draws(draws)
+    table = table[[name for name in table if "follows" not in table[name].attrs] or list(table)]
+    table, array = _matched(table, values)
+    names = list(map(str, table))
+    if array.sizes["draw"] < len(names) + 2:
+        raise InputError(
+            f"{len(names)} parameters need at least {len(names) + 2} draws, and values has "
+            f"{array.sizes['draw']}. Use more draws, or fewer parameters."
+        )
+    inputs = np.stack([table[name].to_numpy() for name in table], axis=1)
+    columns = array.to_numpy().reshape(len(inputs), -1)
+    defined = ~np.isnan(columns)
+    groups: dict[bytes, list[int]] = {}
+    for column, rows in enumerate(defined.T):
+        groups.setdefault(rows.tobytes(), []).append(column)
+    answer = np.full((len(names), columns.shape[1]), np.nan)
+    for group in groups.values():
+        rows = defined[:, group[0]]
+        if rows.sum() >= len(names) + 2:
+            answer[:, group] = _partial(inputs[rows], columns[np.ix_(rows, group)])
+    _warn(names, answer, defined)
+
+    rest = array.isel(draw=0, drop=True)
+    used = {"long_name": "draws in which the value is defined", "units": "1"}
+    of = array.attrs.get("long_name", array.name or "the values")
+    return xr.DataArray(
+        answer.reshape(len(names), *rest.shape),
+        {
+            "parameter": names,
+            **rest.coords,
+            "draws_used": (rest.dims, defined.sum(axis=0).reshape(rest.shape), used),
+        },
+        ("parameter", *rest.dims),
+        "prcc",
+        {"long_name": f"Partial rank correlation with: {of}", "units": "1"},
+    )
+
+
+def _matched(table: xr.Dataset, values: Any) -> tuple[xr.Dataset, xr.DataArray]:
+    """Both for the same draws, which come first in the values."""
+    if isinstance(values, xr.Dataset):
+        raise InputError("values takes one variable, not a Dataset. Select it, as result[name].")
+    try:
+        if not isinstance(values, xr.DataArray):
+            labelled = getattr(getattr(values, "index", None), "name", None) == "draw"
+            values = xr.DataArray(values if labelled else np.asarray(values))
+            values = values if labelled else values.rename(dim_0="draw")
+        values = values.astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"values must hold numbers by draw, not {values!r:.80}.") from None
+    if "draw" not in values.dims:
+        raise InputError(f"values needs a `draw` dimension, but has {values.dims}.")
+    if "draw" in values.coords:
+        labels = labels_of(values["draw"], "values")
+        if (missing := np.setdiff1d(labels, table["draw"])).size:
+            raise InputError(
+                f"values has {missing.size:,} draws that `draws` lacks, such as {missing[0]}. "
+                "Pass the draws that it was run with."
+            )
+        table = table.sel(draw=labels)
+    elif values.sizes["draw"] != table.sizes["draw"]:
+        raise InputError(
+            f"values has {values.sizes['draw']:,} draws without labels, and `draws` has "
+            f"{table.sizes['draw']:,}. Give one value for each, or a DataArray with draw labels."
+        )
+    for name in table:
+        # A result carries the values that it was run with, which exposes a mix-up of samples.
+        if name in values.coords and values[name].dims == ("draw",):
+            ranks = rankdata([values[name], table[name]], axis=1)
+            if not np.array_equal(*ranks) and not np.allclose(values[name], table[name], atol=0):
+                raise InputError(
+                    f"values was run with other values of {name!r} than those in `draws`. "
+                    "Pass the draws that it was run with."
+                )
+    held = xr.Dataset({"values": values.rename(None)})
+    check_unused(held, "parameter")
+    array = mean_of_replicates(held)["values"].rename(values.name)
+    return table, array.transpose("draw", ...)
+
+
+def _partial(inputs: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """[parameter, column], from [draw, parameter] and [draw, column]."""
+    x, y = (rankdata(a, axis=0) - (len(a) + 1) / 2 for a in (inputs, values))
+    xx, xy, yy = x.T @ x, x.T @ y, (y * y).sum(axis=0)
+    answer = np.full(xy.shape, np.nan)
+    for i in range(len(xx)):
+        others = np.arange(len(xx)) != i
+        inverse = np.linalg.pinv(xx[np.ix_(others, others)], 1e-12, hermitian=True)
+        weights = inverse @ xx[others, i]
+        x_left = xx[i, i] - weights @ xx[others, i]
+        y_left = yy - (xy[others] * (inverse @ xy[others])).sum(axis=0)
+        valid = (x_left > _NOTHING_LEFT * xx[i, i]) & (y_left > _NOTHING_LEFT * yy)
+        both = xy[i] - weights @ xy[others]
+        answer[i, valid] = both[valid] / np.sqrt(x_left * y_left[valid])
+        if x_left > _NOTHING_LEFT * xx[i, i]:  # The others explain these values wholly.
+            answer[i, ~valid & (yy > 0)] = 0
+    return np.clip(answer, -1, 1)
+
+
+def _warn(names: list[str], answer: np.ndarray, defined: np.ndarray) -> None:
+    blank = np.isnan(answer).all(axis=1)
+    if blank.any() and not blank.all():
+        listed = ", ".join(name for name, empty in zip(names, blank, strict=True) if empty)
+        warnings.warn(
+            f"There is no coefficient for {listed}: each is constant, or fixed by the others.",
+            stacklevel=3,
+        )
+    partly = defined.any(axis=0) & ~defined.all(axis=0)
+    if partly.any():
+        most = (~defined[:, partly]).sum(axis=0).max()
+        warnings.warn(
+            f"Up to {most:,} of {len(defined):,} draws have a value of NaN, and are left out. "
+            "The coordinate draws_used counts the rest.",
+            stacklevel=3,
+        )

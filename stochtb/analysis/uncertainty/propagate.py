@@ -1,0 +1,156 @@
+"""Run a model for many draws, and account for those that are rejected or cannot run."""
+
+import json
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from stochtb.analysis.runs import base_values, mean_of_replicates, read_keywords, with_history
+from stochtb.analysis.uncertainty.sample import read_draws
+from stochtb.ensemble.settings import Settings
+from stochtb.ensemble.simulate import definition_of, execute, settings_for, split_keywords
+from stochtb.ensemble.storage.provenance import attributes
+from stochtb.ensemble.values import draws_in_file
+from stochtb.errors import InputError, SimulationError, unknown
+from stochtb.model import checks
+from stochtb.model.definition import Definition
+from stochtb.model.model import Model
+from stochtb.model.parameters import resolve
+
+Limits = dict[str, tuple[float, float]]
+
+
+def propagate(
+    model: Model,
+    draws: Any,
+    *,
+    keep: Mapping[str, tuple[float, float]] | None = None,
+    history: str = "rerun",
+    **settings: Any,
+) -> xr.Dataset:
+    """As `simulate(model, parameters=draws)`, but holding only the draws that run and pass `keep`.
+
+    keep: {output: (low, high)}, which a draw must meet at the last time in every scenario. In
+        stochastic mode it applies to the mean of the draw's replicates.
+    history: "rerun" solves it for each draw; "base" starts all from the state of the base values.
+    settings: keywords of `simulate`. `parameters` gives base values for what is not drawn.
+
+    Kept draws keep their labels. The attributes draws_tried, draws_kept, draws_rejected and
+    draws_failed count the draws, and dropped_draws is JSON with the reason for each one missing.
+    """
+    definition, keywords = definition_of(model), read_keywords(settings, streams=True)
+    if isinstance(draws, str | os.PathLike):
+        draws = draws_in_file(definition, draws)
+    limits, table = _read_keep(definition, keep), read_draws(draws)
+    base = base_values(definition, keywords.get("parameters"))
+    drawn = resolve(definition.parameters, {str(name): table[name] for name in table})
+    if both := [name for name in drawn if name in base]:
+        raise InputError(f"{both[0]!r} is in both draws and parameters. Leave it out of one.")
+    keywords = with_history(model, history, keywords)
+    keywords["parameters"] = base | {
+        name: xr.DataArray(values, {"draw": table["draw"]}) for name, values in drawn.items()
+    }
+    keywords, means = split_keywords(keywords)
+    _, asked = settings_for(model, **keywords)
+    failed: dict[int, str] = {}
+    record = tuple(dict.fromkeys([*asked.record, *limits]))
+    attrs: dict[str, Any] = {
+        "history": "initial" if settings.get("initial") is not None else history,
+        "keep": "; ".join(f"{name} from {a:.10g} to {b:.10g}" for name, (a, b) in limits.items()),
+    }
+    if isinstance(draws, xr.Dataset) and "scheme" in draws.attrs and "seed" in draws.attrs:
+        attrs |= {f"sample_{name}": draws.attrs[name] for name in ("scheme", "seed")}
+
+    def amend(whole: xr.Dataset) -> xr.Dataset:
+        kept, counts = _sift(whole, limits, failed)
+        result = whole if len(kept) == whole.sizes["draw"] else whole.isel(draw=kept)
+        result = result.drop_vars(set(record) - set(asked.record))
+        # A run that goes on from an unfinished one takes its seed, if it was given none.
+        ran = replace(asked, seed=int(whole.attrs["seed"])) if asked.seed_drawn else asked
+        result.attrs = attributes(definition, _only(ran, kept)) | attrs | counts
+        if isinstance(draws, xr.Dataset):  # They say how each was drawn, and which follow others.
+            for name in draws.keys() & result.coords.keys():
+                result[name].attrs.update(draws[name].attrs)
+        return result
+
+    return execute(definition, replace(asked, record=record), **means, failures=failed, amend=amend)
+
+
+def _sift(
+    result: xr.Dataset, limits: Limits, failed: dict[int, str]
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """The positions of the draws to keep, and the attributes that account for the others."""
+    rejected = {draw: why for draw, why in _rejected(result, limits).items() if draw not in failed}
+    labels = result["draw"].to_numpy()
+    reasons = {int(labels[draw]): why for draw, why in sorted((failed | rejected).items())}
+    kept = np.setdiff1d(np.arange(len(labels)), [*failed, *rejected])
+    account = _account(labels, rejected, failed)
+    if not kept.size:
+        raise SimulationError(f"No draw is left. {account}")
+    if reasons:
+        warnings.warn(
+            f"Kept {len(kept):,} of {len(labels):,} draws. {account} "
+            "The attribute dropped_draws has every reason.",
+            stacklevel=6,
+        )
+    return kept, {
+        "draws_tried": len(labels),
+        "draws_kept": len(kept),
+        "draws_rejected": len(rejected),
+        "draws_failed": len(failed),
+        "dropped_draws": json.dumps(reasons),
+    }
+
+
+def _read_keep(definition: Definition, keep: object) -> Limits:
+    if keep is None:
+        return {}
+    if not isinstance(keep, Mapping):
+        raise InputError(f"keep takes {{output: (low, high)}}, not {keep!r:.80}.")
+    for name in keep:
+        if name not in definition.variables:
+            raise unknown("output", name, definition.variables, "in keep")
+    return {name: checks.interval(f"keep[{name!r}]", ends) for name, ends in keep.items()}
+
+
+def _rejected(result: xr.Dataset, limits: Limits) -> dict[int, str]:
+    """The first limit that each draw breaks, by its position. NaN is within no limits."""
+    reasons: dict[int, str] = {}
+    scenarios = result["scenario"].to_numpy().tolist()
+    for name, (low, high) in limits.items():
+        last = mean_of_replicates(result[[name]].isel(time=-1))[name]
+        values = last.transpose("draw", "scenario", ...).to_numpy()
+        for place in np.argwhere(~((values >= low) & (values <= high))).tolist():
+            reasons.setdefault(
+                place[0],
+                f"{name} ends at {values[tuple(place)]:.6g} in scenario {scenarios[place[1]]!r}, "
+                f"outside {low:g} to {high:g}.",
+            )
+    return reasons
+
+
+def _account(labels: np.ndarray, rejected: dict[int, str], failed: dict[int, str]) -> str:
+    return " ".join(
+        f"{len(found):,} {fate}, such as draw {labels[min(found)]}: {found[min(found)]}"
+        for fate, found in [("did not pass `keep`", rejected), ("could not run", failed)]
+        if found
+    )
+
+
+def _only(settings: Settings, kept: np.ndarray) -> Settings:
+    """The settings that run just these draws, so that `rerun` repeats what the result holds."""
+    initial = settings.initial
+    return replace(
+        settings,
+        parameters={
+            name: value[kept] if isinstance(value, np.ndarray) else value
+            for name, value in settings.parameters.items()
+        },
+        draws=np.asarray(settings.draws)[kept],
+        initial=None if initial is None else initial.isel(draw=kept, missing_dims="ignore"),
+    )

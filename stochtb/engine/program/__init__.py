@@ -1,0 +1,1 @@
+"""A model lowered to the flat arrays that the kernel reads."""

@@ -1,0 +1,203 @@
+"""Lay a lowered model out in the workspace, and write the kernel's instructions for it."""
+
+from collections import Counter
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from stochtb.engine import layout
+from stochtb.engine.layout import ONCE, REPORTED, STEPPED, SWITCH, TIMED, Program
+from stochtb.engine.program.lowering import Lowered, Pattern, Source, sources_of
+from stochtb.engine.random import philox
+from stochtb.errors import ModelError
+from stochtb.model.definition import Definition
+from stochtb.model.flows import OUTSIDE
+from stochtb.model.graph import OPERATIONS, STATE, TIME, Node, needed
+
+_FIXED_ROWS = {"time": layout.TIME, "clock": layout.CLOCK, "scale": layout.SCALE}
+_COPIES = 4  # of the state: itself, its change, and Runge-Kutta's start and running sum
+
+
+class Assembly(NamedTuple):
+    program: Program
+    constants: np.ndarray  # what each row of the workspace holds to begin with
+    inputs: dict[int, int]  # the row of each input that is read
+    arrows: list[int]  # the arrow of each exit
+
+
+@lru_cache(maxsize=64)
+def assemble(definition: Definition, pattern: Pattern, outputs: tuple[int, ...] | None) -> Assembly:
+    """The program that reports the given nodes, or else the state."""
+    return _Assembler(definition, pattern, outputs).finish()
+
+
+class _Assembler:
+    def __init__(
+        self, definition: Definition, pattern: Pattern, outputs: tuple[int, ...] | None
+    ) -> None:
+        self.definition = definition
+        lowered = Lowered(definition, pattern)
+        self.graph = graph = lowered.graph
+        self.outputs = lowered.states if outputs is None else [lowered.new[x] for x in outputs]
+        # Every rate is lowered, needed or not, so that `outputs` cannot reorder the arithmetic.
+        self.rates = [lowered.rate(arrow) for arrow in range(len(definition.arrows))]
+        reported = needed(graph.nodes, self.outputs)
+        tallies = [x for x in reported if graph.nodes[x].op in ("count", "integral")]
+        self.integrals = [x for x in tallies if graph.nodes[x].op == "integral"]
+
+        self.change = len(definition.cells) + 1
+        self.first_tally = self.size = layout.STATE + _COPIES * self.change
+        self.rows = {graph.zero: layout.ZERO, graph.one: layout.ONE}
+        self.rows |= {node: layout.STATE + cell for cell, node in enumerate(lowered.states)}
+        self.rows |= {node: self._new_rows(1) for node in tallies}
+        self.end_tally = self.size
+        self.tallies = {graph.nodes[x].a: self.rows[x] for x in tallies if x not in self.integrals}
+        self.sources = {
+            address: source
+            for address, source in enumerate(sources_of(definition))
+            if self._matters(source)
+        }
+
+        stepped = [x for s in self.sources.values() for a in s.arrows for x in self.rates[a]]
+        factors = sorted(set(stepped))
+        stepped += [graph.nodes[x].a for x in self.integrals]
+        self.roots, self.stepped = stepped, set(needed(graph.nodes, stepped))
+        self.factors = sorted(factors, key=self._stage)
+        self.nodes = sorted(self.stepped.union(reported))
+        self.readers = Counter([*stepped, *self.outputs])
+        for node in (graph.nodes[x] for x in self.nodes):
+            self.readers.update(node[1:3] if node.op in OPERATIONS else ())
+
+    def _matters(self, source: Source) -> bool:
+        if source.counted and source.cell != OUTSIDE:
+            return source.arrows[0] in self.tallies
+        return bool(source.arrows)
+
+    def _new_rows(self, count: int) -> int:
+        self.size += count
+        return self.size - count
+
+    def _stage(self, node: int) -> int:
+        uses = self.graph.uses[node]
+        if node not in self.stepped:
+            return REPORTED
+        if uses & STATE or not uses & TIME:
+            return STEPPED if uses & STATE else ONCE
+        op, a, b, _ = self.graph.nodes[node]
+        fixed = (self.graph.nodes[x].op == "clock" or not self.graph.uses[x] for x in (a, b))
+        return SWITCH if op in ("less", "at_most") and all(fixed) else TIMED
+
+    def _reads_time(self) -> bool:
+        nodes = self.graph.nodes
+        inner = (x for x in self.stepped if nodes[x].op in OPERATIONS and self._stage(x) != SWITCH)
+        read = [*self.roots, *(operand for x in inner for operand in nodes[x][1:3])]
+        return any(nodes[x].op in ("time", "clock") for x in read)
+
+    def _terms(self, root: int, absorbed: set[int]) -> list[tuple[int, int]]:
+        """A sum as pairs to multiply and add, in the order that the graph adds them.
+
+        Parts that nothing else reads are absorbed, and need neither an instruction nor a row.
+        """
+        nodes, one = self.graph.nodes, self.graph.one
+
+        def absorb(node: int, op: str) -> bool:
+            fits = nodes[node].op == op and self.readers[node] == 1
+            if fits and self._stage(node) == self._stage(root):
+                absorbed.add(node)
+            return fits and node in absorbed
+
+        addends, node = [], root
+        while True:
+            a, b = nodes[node][1:3]
+            if not absorb(a, "add"):
+                a, b = b, a
+                if not absorb(a, "add"):
+                    break
+            addends.append(b)
+            node = a
+        return [
+            (nodes[x].a, nodes[x].b) if absorb(x, "multiply") else (x, one)
+            for x in [a, b, *reversed(addends)]
+        ]
+
+    def _write_code(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        nodes, rows = self.graph.nodes, self.rows
+        absorbed: set[int] = set()
+        sums = {}
+        for index in reversed(self.nodes):
+            if index not in absorbed and nodes[index].op == "add":
+                sums[index] = self._terms(index, absorbed)
+        kept = sorted((x for x in self.nodes if x not in absorbed), key=self._stage)
+        for index in kept:
+            if index not in rows:
+                rows[index] = _FIXED_ROWS.get(nodes[index].op) or self._new_rows(1)
+        kept = [index for index in kept if nodes[index].op in OPERATIONS]
+        code, terms = [], []  # type: list[tuple[int, ...]], list[tuple[int, int]]
+        for index in kept:
+            op, a, b, _ = nodes[index]
+            if index in sums:
+                code.append((layout.DOT, rows[index], len(terms), len(terms) + len(sums[index])))
+                terms += [(rows[x], rows[y]) for x, y in sums[index]]
+            else:
+                code.append((layout.OPCODES.index(op), rows[index], rows[a], rows[b]))
+        return np.array(code, layout.INSTRUCTION), self._starts(kept), np.array(terms, layout.PAIR)
+
+    def _starts(self, nodes: list[int]) -> np.ndarray:
+        """Where each stage starts in a list that is sorted by stage, and where the last ends."""
+        stages = [self._stage(node) for node in nodes]
+        return np.searchsorted(stages, range(REPORTED + 2)).astype(np.int64)
+
+    def _write_flows(self) -> tuple[np.ndarray, np.ndarray]:
+        sources, exits = [], []  # type: list[tuple[int, ...]], list[tuple[int, ...]]
+        outside = layout.STATE + len(self.definition.cells)
+        for address, (cell, arrows, counted) in self.sources.items():
+            if address >= philox.SOURCES - 1 or len(arrows) > philox.USES - philox.FIRST_EXIT_USE:
+                raise ModelError(
+                    f"The model {self.definition.name!r} is too large. It can have "
+                    f"{philox.SOURCES - 1:,} compartments and flows of arrivals or events, and a "
+                    f"compartment {philox.USES - philox.FIRST_EXIT_USE:,} exits. Merge strata."
+                )
+            people = layout.ONE if cell == OUTSIDE else layout.STATE + cell
+            stage = max(self._stage(node) for arrow in arrows for node in self.rates[arrow])
+            own = self._new_rows(layout.LATER + len(arrows) + 1)
+            span = (len(exits), len(exits) + len(arrows))
+            word = address % 4
+            shared = (address - word) * philox.SOURCE + philox.SHARED_USE * philox.USE
+            # Addresses are kept in signed fields; only their bits matter.
+            bits = np.array([address * philox.SOURCE, shared], np.uint32).view(np.int32).tolist()
+            sources.append((people, *span, counted, stage, own, *bits, word))
+            for arrow in arrows:
+                end = self.definition.arrows[arrow].target
+                target = outside if end in (OUTSIDE, cell) else layout.STATE + end
+                coefficient, driver = (self.rows[node] for node in self.rates[arrow])
+                exits.append((coefficient, driver, target, self.tallies.get(arrow, 0)))
+        return np.array(sources, layout.SOURCE), np.array(exits, layout.EXIT)
+
+    def finish(self) -> Assembly:
+        nodes, rows = self.graph.nodes, self.rows
+        code, stages, terms = self._write_code()
+        sources, exits = self._write_flows()
+        leaves: dict[Node, int] = {nodes[index]: row for index, row in rows.items()}
+        program = Program(
+            code,
+            stages,
+            terms,
+            np.array([rows[node] for node in self.factors], np.int64),
+            self._starts(self.factors),
+            sources,
+            exits,
+            np.array([(rows[x], rows[nodes[x].a]) for x in self.integrals], layout.PAIR),
+            np.array([rows[node] for node in self.outputs], np.int64),
+            len(self.definition.cells),
+            self.change,
+            self.first_tally,
+            self.end_tally,
+            self._reads_time(),
+        )
+        constants = np.zeros(self.size)
+        for node, row in leaves.items():
+            constants[row] = node.value
+        inputs = {n.a: row for n, row in leaves.items() if n.op in ("parameter", "schedule")}
+        arrows = [arrow for source in self.sources.values() for arrow in source.arrows]
+        return Assembly(program, constants, inputs, arrows)

@@ -1,0 +1,181 @@
+"""Rewrite a model's arithmetic into the form that the kernel steps."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from math import isnan, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from stochtb.engine.program.collecting import by_compartment
+from stochtb.model.definition import Definition
+from stochtb.model.flows import OUTSIDE
+from stochtb.model.graph import OPERATIONS, STATE, Graph, Node, evaluate
+from stochtb.model.schedule import Schedule
+
+_TERMWISE = ("add", "subtract", "minimum", "maximum")
+
+
+class Switch(NamedTuple):
+    """A parameter that changes from one value to another at a given time."""
+
+    time: float
+    before: "float | Schedule | np.ndarray"
+    after: "float | Schedule | np.ndarray"
+
+
+Value = float | Schedule | np.ndarray | Switch
+# For each parameter, whether its value is a schedule; for a switch, whether each of its parts is.
+Pattern = tuple[tuple[bool, ...], ...]
+
+
+class Source(NamedTuple):
+    """A compartment and its exits, or one flow that takes nobody away."""
+
+    cell: int
+    arrows: tuple[int, ...]
+    counted: bool
+
+
+def parts_of(value: Value) -> tuple[float | Schedule | np.ndarray, ...]:
+    return tuple(value) if isinstance(value, Switch) else (value,)
+
+
+class Lowered:
+    """The model's graph, with its population, arrivals and switches written out.
+
+    A "parameter" or "schedule" leaf now numbers an input: the model's own schedules come first, and
+    then the parts of each parameter's value.
+    """
+
+    def __init__(self, definition: Definition, pattern: Pattern) -> None:
+        self.graph = graph = Graph()
+        self.states = [graph.add(Node("state", cell)) for cell in range(len(definition.cells))]
+        self._definition = definition
+        self._degrees: list[float] = []
+        self._factored: dict[int, tuple[int, int]] = {}
+        parameters, position = [], len(definition.schedules)
+        for parts in pattern:
+            leaves = [
+                graph.add(Node("schedule" if timed else "parameter", position + i))
+                for i, timed in enumerate(parts)
+            ]
+            parameters.append(leaves[0] if len(leaves) == 1 else self._switch(*leaves))
+            position += len(parts)
+        self.new: list[int] = []
+        for node in definition.nodes:
+            if node.op == "parameter":
+                self.new.append(parameters[node.a])
+            elif node.op == "population":
+                self.new.append(graph.total(self.states))
+            elif node.op == "arrivals":
+                self.new.append(self._scaled(self.new[node.a]))
+            elif node.op == "integral":
+                integrand = by_compartment(graph, self.new[node.a])
+                self.new.append(graph.apply(node.op, integrand, integrand))
+            elif node.op in OPERATIONS:
+                self.new.append(graph.apply(node.op, self.new[node.a], self.new[node.b]))
+            else:
+                self.new.append(graph.add(node))
+
+    def rate(self, arrow: int) -> tuple[int, int]:
+        """An arrow's rate as a coefficient that is free of the state, times a driver."""
+        source, rate = (getattr(self._definition.arrows[arrow], x) for x in ("source", "rate"))
+        node = self.new[rate]
+        return self._factor(self._scaled(node) if source == OUTSIDE else node)
+
+    def _switch(self, time: int, before: int, after: int) -> int:
+        apply, clock = self.graph.apply, self.graph.add(Node("clock"))
+        early = apply("gate", apply("less", clock, time), before)
+        return apply("add", early, apply("gate", apply("at_most", time, clock), after))
+
+    def _degree(self, root: int) -> float:
+        """The power of the population that a node grows with, or NaN if its terms differ."""
+        nodes, degrees = self.graph.nodes, self._degrees
+        for op, a, b, _ in nodes[len(degrees) : root + 1]:
+            if op not in OPERATIONS:
+                degrees.append(float(op in ("state", "scale")))
+            elif op in ("multiply", "divide"):
+                degrees.append(degrees[a] + degrees[b] * (1 if op == "multiply" else -1))
+            elif op == "power" and nodes[b].op == "number":
+                degrees.append(degrees[a] * nodes[b].value)
+            elif op in _TERMWISE or op == "gate":
+                degrees.append(degrees[b] if op == "gate" or degrees[a] == degrees[b] else nan)
+            else:
+                plain = op in ("less", "at_most") or degrees[a] == degrees[b] == 0
+                degrees.append(0.0 if plain else nan)
+        return degrees[root]
+
+    def _scaled(self, root: int) -> int:
+        """Arrivals, with their fixed numbers scaled. Those that follow the state scale with it."""
+        graph, degree = self.graph, self._degree
+        op, a, b, _ = graph.nodes[root]
+        if degree(root) == 0:
+            return graph.apply("multiply", root, graph.add(Node("scale")))
+        if not isnan(degree(root)):
+            return root
+        terms = []  # A long sum is a deep chain, which recursion could not follow.
+        while graph.nodes[root].op == "add" and isnan(degree(root)):
+            root, term = sorted(graph.nodes[root][1:3], key=lambda x: graph.nodes[x].op != "add")
+            terms.append(term)
+        if terms:
+            return graph.total(map(self._scaled, [root, *reversed(terms)]))
+        if op in _TERMWISE:
+            return graph.apply(op, self._scaled(a), self._scaled(b))
+        if op == "gate" or (op == "multiply" and degree(a) == 0):
+            return graph.apply(op, a, self._scaled(b))
+        if op in ("multiply", "divide") and degree(b) == 0:
+            return graph.apply(op, self._scaled(a), b)
+        return root
+
+    def _factor(self, root: int) -> tuple[int, int]:
+        graph = self.graph
+        op, a, b, _ = graph.nodes[root]
+        if not graph.uses[root] & STATE:
+            return root, graph.one
+        if op not in ("multiply", "divide"):
+            return graph.one, root
+        if root not in self._factored:
+            (left, left_driver), (right, right_driver) = self._factor(a), self._factor(b)
+            coefficient = graph.apply(op, left, right)
+            self._factored[root] = coefficient, graph.apply(op, left_driver, right_driver)
+        return self._factored[root]
+
+
+def value_of(definition: Definition, node: Node, values: Sequence[Value], time: float) -> object:
+    """A leaf that does not depend on the state, for NumPy's evaluation of the model's own graph."""
+    if node.op in ("time", "clock"):
+        return time
+    value = definition.schedules[node.a] if node.op == "schedule" else values[node.a]
+    return value(time) if isinstance(value, Schedule) else value
+
+
+@lru_cache(maxsize=16)
+def sources_of(definition: Definition) -> tuple[Source, ...]:
+    """Every source, with its exits likeliest first, since a draw ends when all have found theirs.
+
+    The order decides which random numbers go where, so it comes from the model's own values and
+    never from a run's. So does a source's position here, which is its address.
+    """
+    defaults = [parameter.value for parameter in definition.parameters.values()]
+
+    def fixed(node: Node) -> object:
+        return value_of(definition, node, defaults, definition.start)
+
+    def leaf(node: Node) -> object:
+        if node.op in ("state", "population"):
+            return state[node.a] if node.op == "state" else state.sum()
+        return fixed(node)
+
+    initial = np.array(evaluate(definition.nodes, [c.initial for c in definition.cells], fixed))
+    state = np.nan_to_num(initial) + 1
+    rates = np.nan_to_num(evaluate(definition.nodes, [a.rate for a in definition.arrows], leaf))
+    exits: list[list[int]] = [[] for _ in definition.cells]
+    counted = []
+    for index, arrow in enumerate(definition.arrows):
+        if arrow.source in (OUTSIDE, arrow.target):
+            counted.append(Source(arrow.source, (index,), counted=True))
+        else:
+            exits[arrow.source].append(index)
+    ordered = (sorted(arrows, key=lambda arrow: -rates[arrow]) for arrows in exits)
+    return (*(Source(cell, tuple(arrows), False) for cell, arrows in enumerate(ordered)), *counted)

@@ -1,0 +1,1 @@
+"""Philox, and the exact samplers that draw from it."""

@@ -1,0 +1,151 @@
+"""Functions of vectors, which hold one value for each of WIDTH runs in SIMD registers.
+
+Kernels written with them read like scalar code. They are vector code by construction, so no edit
+can quietly stop a loop from vectorising. Each lane is computed from its own inputs alone, which is
+why a run does not depend on its neighbours. Numbers broadcast, and comparisons give masks.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from stochtb.engine.compiling import intrinsic
+from stochtb.engine.simd.vectors import (
+    BITS,
+    FLOATS,
+    SHORTS,
+    SINGLES,
+    WORDS,
+    Table,
+    Vector,
+    address,
+    partwise,
+)
+from stochtb.engine.simd.vectors import WIDTH as WIDTH
+
+# What these are is known only to numba's type inference.
+Floats = Any
+Singles = Any  # floats of 32 bits
+Bits = Any  # integers of 64 bits
+Words = Any  # of 32 bits
+Shorts = Any  # of 16 bits, signed
+Mask = Any
+Rows = Any
+_REAL = (FLOATS, SINGLES)
+
+
+@intrinsic
+def rows_of(_: Any, array: Any) -> Any:
+    """View a C-contiguous float64 array as rows. Nothing checks their indices."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return Table(FLOATS)(array), generate
+
+
+def _view(kind: Vector) -> Any:
+    @intrinsic
+    def view(_: Any, rows: Any, row: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.bitcast(address(context, builder, signature, values), Table(kind).stored)
+
+        return Table(kind)(rows, row), generate
+
+    return view
+
+
+# The memory from a row on, as rows of another type: two of words or four of shorts fit in one.
+bits_at, words_at, shorts_at = map(_view, (BITS, WORDS, SHORTS))
+
+
+def _cast(builder: Any, whole: Any, given: Vector, kind: Vector) -> Any:
+    if given in _REAL and kind in _REAL:
+        return (builder.fpext if kind == FLOATS else builder.fptrunc)(whole, kind.whole)
+    if kind in _REAL:
+        return builder.sitofp(whole, kind.whole)
+    if given in _REAL:
+        whole = builder.fptosi(whole, WORDS.whole)
+    wider = kind.element.width > whole.type.element.width
+    return (builder.zext if wider else builder.trunc)(whole, kind.whole)
+
+
+def _converter(kind: Vector, cast: Callable[..., Any] = _cast) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = signature.args[0]
+        if given == kind or not isinstance(given, Vector):
+            return kind.spread(context, builder, values[0], given)
+        return kind.split(builder, cast(builder, given.join(builder, values[0]), given, kind))
+
+    @intrinsic
+    def convert(_: Any, value: Any) -> Any:
+        return kind(value), generate
+
+    return convert
+
+
+# Each makes its own type from a number or another vector, as a cast does in C.
+floats, singles, bits, words, shorts = map(_converter, (FLOATS, SINGLES, BITS, WORDS, SHORTS))
+# These keep the same bits.
+as_floats, as_singles, as_bits, as_words = (
+    _converter(kind, lambda builder, whole, _, kind: builder.bitcast(whole, kind.whole))
+    for kind in (FLOATS, SINGLES, BITS, WORDS)
+)
+
+
+def _kind_of(*arguments: Any) -> Vector:
+    return next((x for x in arguments if isinstance(x, Vector)), FLOATS)
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    kind = _kind_of(chosen, otherwise)
+    return kind(mask, chosen, otherwise), partwise(kind, ir.IRBuilder.select)
+
+
+def _llvm(name: str, *arguments: Any) -> Any:
+    kind = _kind_of(*arguments)
+
+    def emit(builder: Any, *values: Any) -> Any:
+        function = ir.FunctionType(kind.part, [kind.part] * len(values))
+        spelt = f"llvm.{name}.v{kind.part.count}f{kind.scalar.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, function, spelt), values)
+
+    return kind(*arguments), partwise(kind, emit)
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, in one instruction where the processor has it."""
+    return _llvm("fmuladd", a, b, c)
+
+
+@intrinsic
+def floor(_: Any, x: Any) -> Any:
+    return _llvm("floor", x)
+
+
+@intrinsic
+def sqrt(_: Any, x: Any) -> Any:
+    return _llvm("sqrt", x)
+
+
+@intrinsic
+def magnitude(_: Any, x: Any) -> Any:
+    return _llvm("fabs", x)
+
+
+@intrinsic
+def any_of(_: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        folded, kind = (
+            reduce(builder.or_, mask.unpack(builder, values[0])),
+            ir.IntType(mask.part.count),
+        )
+        return builder.icmp_unsigned("!=", builder.bitcast(folded, kind), kind(0))
+
+    return types.boolean(mask), generate

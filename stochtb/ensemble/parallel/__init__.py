@@ -1,0 +1,1 @@
+"""Where blocks of runs are done: on threads, or on a Dask cluster."""

@@ -1,0 +1,159 @@
+"""Results as plain NetCDF-4 files, written whole or not at all."""
+
+import mmap
+import os
+import shutil
+from collections.abc import Hashable
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from stochtb.ensemble.size import free_memory, unfinished_folder
+from stochtb.ensemble.storage.netcdf import NETCDF_FAULTS, NETCDF_LOCK, SIGNATURE, write_compressed
+from stochtb.errors import FileError, InputError
+from stochtb.tables.atomic import atomic_write
+from stochtb.tables.atomic import check_writable as check_writable
+from stochtb.tables.text import as_path, open_file
+from stochtb.version import __version__
+
+FORMAT_VERSION = 1  # Results and fits share it.
+KIND = "stochtb_kind"  # the attribute that marks a file as something other than a result
+
+_WRITERS = {
+    "result": "stochtb.save or by `stochtb run`",
+    "fit": "a fit's .save or by `stochtb calibrate`",
+}
+_USES = {
+    "result": "Read it with stochtb.load, or with `stochtb summary`.",
+    "fit": "Read it with stochtb.load_fit, or run its model with `stochtb run MODEL --fit FILE`.",
+}
+
+
+def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a result to a NetCDF-4 file.
+
+    An existing file is replaced only once the new one is complete, so a save that fails or is
+    interrupted leaves it whole.
+    """
+    if not isinstance(result, xr.Dataset):
+        advice = "Call its .to_dataset() first." if isinstance(result, xr.DataArray) else ""
+        if callable(getattr(result, "save", None)):
+            advice = "Call its own .save(path)."
+        raise InputError(
+            f"save(result, path) takes an xarray Dataset, not {type(result).__name__}. "
+            + (advice or "Pass what simulate() returned.")
+        )
+    _check_attributes(result)
+    stamps = {"stochtb_version": __version__, **result.attrs, "format_version": FORMAT_VERSION}
+    with atomic_write(path) as partial:
+        try:
+            write_compressed(result.assign_attrs(stamps), partial)
+        except NETCDF_FAULTS as error:
+            full = shutil.disk_usage(partial).free < result.nbytes
+            advice = " The disk may be full." if full else ""
+            raise FileError(
+                f"Cannot save to '{path}': {str(error).rstrip('.')}.{advice} "
+                "Nothing there was changed."
+            ) from error
+
+
+def load(path: str | os.PathLike[str], *, lazy: bool = False) -> xr.Dataset:
+    """Read a saved result into memory, and close the file.
+
+    With `lazy`, values are read only as they are used, until the result's `close()`.
+    """
+    return read_dataset(path, "result", lazy)
+
+
+def read_dataset(path: str | os.PathLike[str], kind: str, lazy: bool = False) -> xr.Dataset:
+    """A file that `save` wrote, which must hold a "result" or a "fit", as `kind` says."""
+    _check_finished(path)
+    with open_file(path, kind) as stream:
+        if stream.read(len(SIGNATURE)) != SIGNATURE:
+            raise _foreign(path, kind, "it is not a NetCDF-4 file")
+        status = os.fstat(stream.fileno())
+        # From memory, because HDF5 can crash on a file that the caller also holds open in xarray.
+        content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    source = None
+    try:
+        with NETCDF_LOCK, netCDF4.Dataset("result", memory=content) as file:
+            _check_format(file.__dict__, path, kind)
+            _check_fits(sum(8 * len(labels) for labels in file.dimensions.values()), path)
+            store = xr.backends.NetCDF4DataStore(file, lock=False)
+            result = xr.open_dataset(store, decode_times=False, decode_timedelta=False)
+            deferred = {}
+            if lazy:
+                from stochtb.ensemble.storage.lazy import OpenFile, stamp_of  # loads h5py
+
+                source = OpenFile(as_path(path), stamp_of(status))
+                found = {name: source.defer(str(name), x.variable) for name, x in result.items()}
+                deferred = {name: x for name, x in found.items() if x is not None}
+            rest = [x for name, x in result.variables.items() if name not in deferred]
+            _check_fits(sum(8 * variable.size for variable in rest), path)
+            for variable in rest:
+                variable.load()
+            result = result.assign(deferred).drop_encoding()
+    except NETCDF_FAULTS as error:
+        raise FileError(
+            f"Cannot read '{path}': the file is damaged or cut short. "
+            "Copy it again from its source, or repeat the run."
+        ) from error
+    result.set_close(source.close if source else None)
+    result.attrs = {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in result.attrs.items()
+    }
+    return result
+
+
+def _check_finished(path: str | os.PathLike[str]) -> None:
+    folder = unfinished_folder(path)
+    if os.path.isdir(folder) and not os.path.exists(as_path(path)):  # noqa: PTH110, PTH112
+        raise FileError(
+            f"There is no '{path}' yet: its run is unfinished. Wait for it, or if it was "
+            "interrupted, repeat its command and it will go on."
+        )
+
+
+def _check_attributes(result: xr.Dataset) -> None:
+    owners: dict[Hashable, Any] = {None: result, **result.variables}
+    for owner, holder in owners.items():
+        for name, value in holder.attrs.items():
+            items = value if isinstance(value, list | tuple) else [value]
+            if not all(
+                isinstance(item, str) or np.asarray(item).dtype.kind in "iufUS" for item in items
+            ):
+                raise InputError(
+                    f"The attribute {name!r} of {'the result' if owner is None else repr(owner)} "
+                    f"is {value!r:.60}, which NetCDF cannot hold. Make it text or a number."
+                )
+
+
+def _check_format(attributes: dict[str, Any], path: object, kind: str) -> None:
+    version = attributes.get("format_version")
+    if "stochtb_version" not in attributes or not isinstance(version, np.integer) or version < 1:
+        raise _foreign(path, kind, "it does not carry stochtb's format_version")
+    if version > FORMAT_VERSION:
+        raise FileError(
+            f"'{path}' is in {kind} format {version}, and stochtb {__version__} reads formats up "
+            f"to {FORMAT_VERSION}. Upgrade stochtb, or open the file with xarray.open_dataset."
+        )
+    if (found := str(attributes.get(KIND, "result"))) != kind:
+        raise FileError(f"'{path}' is a {found}, not a {kind}. {_USES.get(found, '')}".strip())
+
+
+def _check_fits(size: int, path: object) -> None:
+    free = free_memory()
+    if size > free:
+        raise FileError(
+            f"'{path}' needs {size / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free. "
+            "Use load(path, lazy=True) or xarray.open_dataset, which read only what you select."
+        )
+
+
+def _foreign(path: object, kind: str, reason: str) -> FileError:
+    return FileError(
+        f"'{path}' is not a stochtb {kind}: {reason}. Give a file written by {_WRITERS[kind]}."
+    )

@@ -1,0 +1,182 @@
+"""A Bayesian fit of a model to targets."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochtb.analysis.uncertainty.sample import check_design_fits, read_seed
+from stochtb.ensemble.parallel.blas import single_threaded_blas
+from stochtb.ensemble.parallel.threads import progress_bar
+from stochtb.errors import InputError, SimulationError
+from stochtb.fitting.bayes.density import Density, find_modes
+from stochtb.fitting.bayes.diagnostics import diagnose, objections
+from stochtb.fitting.bayes.sampler import Chains, Walkers, most_warm_up
+from stochtb.fitting.objective import Objective
+from stochtb.fitting.posterior_draws import Posterior, spread_over
+from stochtb.fitting.targets import describe
+from stochtb.model import checks
+from stochtb.model.model import Model
+
+_MOST_WALKERS = 4096
+_PREDICTED = 1000  # draws behind the table
+_MOST_FAILED = 0.01  # of the proposals near the walkers
+
+
+def posterior(
+    model: Model,
+    targets: Any,
+    fit: Any,
+    *,
+    parameters: Any = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+    walkers: int = 32,
+    max_steps: int = 5000,
+    **settings: Any,
+) -> Posterior:
+    """Sample the parameters in `fit`, given the targets and uniform priors.
+
+    targets: as for `calibrate`, but each needs `low` and `high`, its 95% interval.
+    fit: names, whose priors cover their ranges, or {name: (low, high)}, or a list that mixes these.
+    parameters: values for the other parameters, and one of the places where the search starts.
+    seed: without one, a seed is drawn. The result records it.
+    progress: whether to show a bar. By default, only on a terminal.
+    walkers: chains that run side by side, as one batch. Multiples of 16 × threads run fastest.
+    max_steps: of each walker after the warm-up. Sampling stops sooner if it converges.
+    settings: keywords of `simulate`. The default mode is "ode".
+    """
+    seed = read_seed(seed)
+    walkers = checks.whole_number("walkers", walkers, 4, _MOST_WALKERS)
+    max_steps = checks.whole_number("max_steps", max_steps, 4)
+    objective = Objective(model, targets, fit, parameters, **settings)
+    _check_likelihood(objective)
+    _check_priors(objective)
+    check_design_fits(walkers * max_steps, len(objective.names))
+
+    density = Density(objective.residuals, objective.ranges[:, 0], objective.ranges[:, 1])
+    chains = _sample(objective, density, seed, walkers, max_steps, progress)
+    diagnostics = diagnose(chains.values, objective.names)
+    doubts = objections(chains.values, diagnostics)
+    points = chains.values.reshape(-1, len(objective.names))
+    table = _table(objective, points[spread_over(len(points), _PREDICTED, seed)])
+    problems = [
+        *objective.targets.skipped,
+        *_unconverged(doubts, max_steps),
+        *_missed(table),
+        *_pressed(objective, diagnostics),
+        *_failed(objective, chains),
+    ]
+    for problem in problems:
+        warnings.warn(problem, stacklevel=2)
+    return Posterior(
+        model=objective.definition.name,
+        options=dict(model.options),
+        table=table,
+        diagnostics=diagnostics,
+        converged=not doubts,
+        problems=problems,
+        seed=seed,
+        walkers=walkers,
+        steps=chains.values.shape[1],
+        runs=density.runs,
+        _values=objective.parameters(points),
+        _log_density=chains.log_density,
+    )
+
+
+def _sample(
+    objective: Objective, density: Density, seed: int, count: int, most: int, progress: object
+) -> Chains:
+    rng, name = np.random.default_rng(seed), objective.definition.name
+    with single_threaded_blas():
+        with progress_bar(progress, f"{name}: runs in search of the mode", None) as advance:
+            modes = find_modes(density, objective.start, rng, advance)
+        if not modes:
+            middle = objective.ranges.mean(axis=1)
+            raise SimulationError(
+                "No point that was tried within the priors can run, or it is infinitely far from "
+                f"the targets. {objective.reason(middle)} Check the ranges in fit, and dt."
+            )
+        with progress_bar(progress, f"{name}: warm-up, at most", most_warm_up(most)) as advance:
+            walkers = Walkers(density, modes, count, rng)
+            walkers.warm_up(most, advance)
+        with progress_bar(progress, f"{name}: steps, at most", most) as advance:
+            return walkers.sample(most, advance)
+
+
+def _check_likelihood(objective: Objective) -> None:
+    frame = objective.targets.frame
+    for i in np.flatnonzero(~(frame["low"] < frame["high"])):
+        raise InputError(
+            f"{objective.targets.places[i]} gives {describe(frame.iloc[i])} no interval, so it has "
+            "no likelihood. Give it a low and a larger high, as its 95% interval, or use calibrate."
+        )
+
+
+def _check_priors(objective: Objective) -> None:
+    for name, (low, high) in zip(objective.names, objective.ranges.tolist(), strict=True):
+        if not np.isfinite(high - low):
+            raise InputError(
+                f"{name!r} has no finite range to serve as its prior. "
+                f"Give it one in fit, as {{{name!r}: (low, high)}}."
+            )
+
+
+def _table(objective: Objective, points: np.ndarray) -> pd.DataFrame:
+    low, median, high = np.quantile(objective.predict(points), [0.025, 0.5, 0.975], axis=0)
+    table = objective.table(points[0]).assign(
+        fitted=median,
+        residual=objective.targets.residuals(median),
+        met=objective.targets.met(median),
+    )
+    table.insert(len(table.columns) - 2, "fitted_low", low)
+    table.insert(len(table.columns) - 2, "fitted_high", high)
+    return table
+
+
+def _unconverged(doubts: list[str], steps: int) -> list[str]:
+    if not doubts:
+        return []
+    return [
+        f"The chains have not converged in {steps:,} steps: {'; '.join(doubts)}. Do not rely on "
+        "these draws. Raise max_steps, narrow the ranges or fit fewer parameters."
+    ]
+
+
+def _missed(table: pd.DataFrame) -> list[str]:
+    return [
+        f"The target for {describe(row)} is missed: the posterior median is {row['fitted']:.4g}, "
+        f"outside {row['low']:.4g} to {row['high']:.4g}."
+        for _, row in table[~table["met"]].iterrows()
+    ]
+
+
+def _pressed(objective: Objective, diagnostics: pd.DataFrame) -> list[str]:
+    """Posteriors that are near an end of the prior, and still dense at it."""
+    found = []
+    for name, ends in zip(objective.names, objective.ranges, strict=True):
+        low, median, high = diagnostics.loc[name, ["low", "median", "high"]]
+        for end, nearest in zip(ends, (low, high), strict=True):
+            near = abs(median - end) < 0.1 * np.ptp(ends)
+            dense = abs(nearest - end) < 0.02 * (high - low)
+            if near and dense and end not in objective.definition.parameters[name].bounds:
+                found.append(
+                    f"{name!r} is pressed against {end:g}, the end of its prior. Widen its range "
+                    "in fit, if values beyond it are plausible."
+                )
+    return found
+
+
+def _failed(objective: Objective, chains: Chains) -> list[str]:
+    failed = chains.failed
+    for group in objective.definition.shares:  # A sum over 1 is outside the prior, and no fault.
+        failed = failed[failed[:, np.isin(objective.names, group)].sum(axis=1) <= 1]
+    share = len(failed) / chains.nearby
+    if share <= _MOST_FAILED:
+        return []
+    return [
+        f"{share:.0%} of the points tried near the posterior could not run, so it is cut off "
+        f"there. For example: {objective.reason(failed[0])}"
+    ]

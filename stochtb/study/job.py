@@ -1,0 +1,179 @@
+"""Run a checked study."""
+
+import warnings
+from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any
+
+import xarray as xr
+
+from stochtb.ensemble.simulate import settings_for, simulate, split_keywords
+from stochtb.ensemble.size import worth_streaming
+from stochtb.ensemble.storage.files import save
+from stochtb.ensemble.values import draws_in_file
+from stochtb.errors import InputError, SimulationError, StochTBError, unknown
+from stochtb.fitting.posterior_draws import Posterior
+from stochtb.fitting.results import Fit
+from stochtb.library import load_model
+from stochtb.model.model import Model
+from stochtb.model.parameters import resolve
+from stochtb.study.analyses.sample import Sample
+from stochtb.study.blank import blank_result
+from stochtb.study.fits import fitted_values, open_fit
+from stochtb.study.schema import Study
+
+
+def study_model(study: Study, options: Mapping[str, Any]) -> Model:
+    """The study's model, with `options` on top of the study's own."""
+    _refuse_stray_settings(study.options, "options", known=())
+    model = load_model(study.model, **{**study.options, **options})
+    _refuse_stray_settings(study.parameters or {}, "parameters", model.parameters)
+    _refuse_stray_settings(study.initial or {}, "initial", model.compartments)
+    if isinstance(study.scenarios, dict):
+        for name, values in study.scenarios.items():
+            _refuse_stray_settings(values, f"scenarios.{name}", model.parameters)
+    return model
+
+
+def with_supplied_scenarios(study: Study, model: Model) -> Study:
+    """The scenarios that the study's tables make come first, and then its own."""
+    supplied: dict[str, Any] = {}
+    for label, analysis in study.analyses.items():
+        with naming(label):
+            supplied |= analysis.scenarios(model)
+    if not supplied:
+        return study
+    own = study.scenarios or {}
+    if isinstance(own, list):
+        for name in own:
+            if name not in supplied and name not in model.scenarios:
+                raise unknown("scenario", name, [*supplied, *model.scenarios])
+        own = {name: {} for name in own}
+    merged = {name: supplied.get(name, {}) | own.get(name, {}) for name in supplied | own}
+    return study.model_copy(update={"scenarios": merged})
+
+
+def run_study(study: Study, model: Model) -> xr.Dataset:
+    """Simulate `model` with the study's settings, after its [calibrate] and over its [sample]."""
+    job = Job(study, model)
+    return (job.after(job.calibrate()) if study.calibrate else job).result
+
+
+class Job:
+    """What analyses work on: a model, its settings, and its result, which is run on first use."""
+
+    def __init__(self, study: Study, model: Model, fitted: dict[str, Any] | None = None) -> None:
+        """`fitted` holds the parameters after [calibrate], those that the study gave included."""
+        self.study, self.model, self._fitted = study, model, fitted
+        _check_fit_draws(study)
+        sample = study.analyses.get("sample")
+        self.sample = sample if isinstance(sample, Sample) else None
+
+    @cached_property
+    def keywords(self) -> dict[str, Any]:
+        """The keywords of `simulate`, without the sample's draws."""
+        study, keywords = self.study, self.study.keywords()
+        if self._fitted is not None:
+            return keywords | {"parameters": self._fitted}
+        values: dict[str, Any] = {}
+        if study.fit:
+            size = None if study.calibrate else study.fit_draws
+            values |= fitted_values(open_fit(study.fit, self.model), size)
+        if study.draws:
+            values |= draws_in_file(self.model._definition(), study.draws)
+        if values:
+            own = resolve(self.model.parameters, study.parameters or {}, "in [parameters]")
+            keywords["parameters"] = values | own
+        return keywords
+
+    def calibrate(self) -> Fit | Posterior:
+        """Fit the model as the study's [calibrate] says."""
+        assert self.study.calibrate
+        keywords = self.keywords
+        with naming("calibrate"):
+            return self.study.calibrate.run(self.model, keywords)
+
+    def after(self, fit: Fit | Posterior) -> "Job":
+        """The job that runs what `calibrate` found."""
+        return Job(self.study, self.model, fitted_values(fit, self.study.fit_draws))
+
+    @cached_property
+    def draws(self) -> xr.Dataset | None:
+        return self.sample.draw(self.model, self.keywords.get("seed")) if self.sample else None
+
+    @cached_property
+    def result(self) -> xr.Dataset:
+        return self._run(self.keywords)
+
+    def run_to(self, out: str, client: Any = None) -> None:
+        """Make `result` and write it. A large or long run is streamed, and so can be resumed."""
+        definition, settings = settings_for(self.model, **split_keywords(self.keywords)[0])
+        draws = 1 if self.draws is None else self.draws.sizes["draw"]
+        streamed = worth_streaming(definition, settings, draws, out)
+        self.result = self._run(
+            self.keywords | {"out": out if streamed else None, "client": client}
+        )
+        if not streamed:
+            save(self.result, out)
+
+    def _run(self, keywords: dict[str, Any]) -> xr.Dataset:
+        if self.sample and self.draws is not None:
+            return self.sample.propagate(self.model, self.draws, keywords)
+        return simulate(self.model, **keywords)
+
+    @cached_property
+    def blank(self) -> xr.Dataset:
+        """A result with the labels of the real one, but few runs and no work."""
+        return blank_result(self.model, self.keywords, self.draws)
+
+    def check(self, labels: Iterable[str]) -> None:
+        """Raise now what these analyses would refuse after a long run."""
+        if self.study.calibrate and self._fitted is None:
+            given = self.keywords.get("parameters")
+            with naming("calibrate"):
+                values = self.study.calibrate.stand_in(self.model, given)
+            job = Job(self.study, self.model, values)
+            job.blank  # noqa: B018 (The run's settings are checked before a long fit.)
+            return job.check(labels)
+        with naming("sample"):
+            if self.draws is not None and self.sample:
+                self.sample.check_draws(self.model, self.draws, self.keywords)
+        for label in labels:
+            self.blank  # noqa: B018 (A fault in the settings belongs to no table.)
+            # A rehearsal is too small for its warnings, or for its runs that fail, to mean much.
+            with naming(label), warnings.catch_warnings(), suppress(SimulationError):
+                warnings.simplefilter("ignore")
+                self.study.analyses[label].rehearse(self)
+
+    def answer(self, label: str) -> xr.Dataset:
+        with naming(label):
+            return self.study.analyses[label].answer(self)
+
+
+@contextmanager
+def naming(label: str) -> Iterator[None]:
+    """Errors say which table they come from."""
+    try:
+        yield
+    except StochTBError as error:
+        raise type(error)(f"In [{label}]: {error}") from None
+
+
+def _check_fit_draws(study: Study) -> None:
+    bayesian = study.calibrate.method == "bayesian" if study.calibrate else study.fit is not None
+    if study.fit_draws is not None and not bayesian:
+        raise InputError(
+            "fit_draws needs a Bayesian fit, from `fit` or from [calibrate] with method = "
+            '"bayesian". Leave it out otherwise.'
+        )
+
+
+def _refuse_stray_settings(names: Iterable[str], table: str, known: Container[str]) -> None:
+    """In TOML, a line added at the end of a file falls into the file's last table."""
+    for name in names:
+        if name in Study.known_keys() and name not in known:
+            raise InputError(
+                f"{name!r} is a setting of the whole study, but it stands in [{table}]. "
+                "Move it above the file's first [table]."
+            )

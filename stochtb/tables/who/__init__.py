@@ -1,0 +1,1 @@
+"""WHO's files of TB estimates."""

@@ -1,0 +1,220 @@
+"""Calibration targets from WHO's estimates of the burden of TB."""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from itertools import groupby, islice
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from stochtb.errors import InputError, unknown
+from stochtb.model.model import Model
+from stochtb.tables.who.files import BURDEN, MEASURES, POPULATION, Measure, Paths, WhoFiles
+
+_DEATHS_BY_HIV = ("mortality_hiv_negative", "mortality_hiv_positive")
+_PERCENT = ("percent", "%")
+_CALENDAR = range(1000, 10_000)
+
+
+def who_targets(
+    paths: Paths,
+    country: str | int,
+    years: int | Iterable[int] | None = None,
+    *,
+    measures: str | Iterable[str] | Mapping[str, str] | None = None,
+    model: Model | None = None,
+    time_zero: float | None = None,
+) -> pd.DataFrame:
+    """WHO's estimates for a country, as a table of targets: output, time, value, low and high.
+
+    `paths` is WHO's burden file, its MDR/RR-TB file, a list of both, or their folder. `country` is
+    a name or an ISO code. `years` are WHO's, by default all; the year Y is the time Y + 1, less
+    `time_zero`, the calendar year that begins at the model's time 0.
+
+    `measures` names the estimates to take, or maps each to the name of an output. By default they
+    are all that the files hold and, given a `model`, that it has an output for. Rates are per
+    100,000 and shares are proportions. Whatever is left out is named in a warning, and in the
+    table's `attrs["skipped"]`.
+    """
+    asked, origin = _years(years), _origin(time_zero, model)
+    outputs = _outputs(measures, model)
+    files = WhoFiles(paths)
+    code = files.countries.find(country, files.name)
+
+    skipped = []
+    if unmatched := [name for name in MEASURES if measures is None and name not in outputs]:
+        skipped.append(f"{', '.join(unmatched)}: the model has no such output")
+    estimates = {}
+    for name in outputs:
+        if lack := _lack(files, MEASURES[name]):
+            if measures is not None:
+                raise InputError(f"The measure {name!r} {lack}. Add that file to the paths.")
+            skipped.append(f"{name}: it {lack}")
+            continue
+        estimates[name], gaps = _estimates(files, code, MEASURES[name], asked)
+        skipped += [f"{name}: {gap} for {_spans(when)}" for gap, when in gaps.items() if when]
+    if measures is None and model is not None:
+        skipped += _count_deaths_once(estimates)
+
+    rows = [
+        (outputs[name], year + 1 - origin, *_scaled(numbers, name, outputs[name], model))
+        for name, by_year in estimates.items()
+        for year, numbers in by_year.items()
+    ]
+    place, reasons = files.countries.names[code], "".join(f"\n- {reason}" for reason in skipped)
+    if not rows:
+        held = _spans({year for file in files.by_column.values() for year in file.rows(code)})
+        raise InputError(
+            f"There are no targets for {place} in {files.name}, whose years for it are {held}. "
+            f"Choose other years or measures.{reasons}"
+        )
+    if skipped:
+        warnings.warn(f"Left out of WHO's targets for {place}:{reasons}", stacklevel=2)
+    frame = pd.DataFrame(rows, columns=["output", "time", "value", "low", "high"])
+    frame.attrs = {"country": place, "skipped": skipped}
+    return frame
+
+
+def _years(years: Any) -> list[int] | None:
+    if years is None:
+        return None
+    try:
+        several = isinstance(years, Iterable) and not isinstance(years, str | bytes | Mapping)
+        given: list[Any] = list(islice(years, 10_000)) if several else [years]
+    except TypeError:  # An array without dimensions claims to be iterable.
+        given = []
+    if not given or not all(isinstance(year, Real) and year in _CALENDAR for year in given):
+        raise InputError(
+            f"years must be one or more, such as 2024 or range(2015, 2025), not {years!r:.60}."
+        )
+    return sorted({int(year) for year in given})
+
+
+def _origin(time_zero: object, model: object) -> float:
+    """The calendar time at which the model's clock reads 0."""
+    if model is not None and not isinstance(model, Model):
+        raise InputError(f"model must be a model, as load_model gives, not {model!r:.60}.")
+    calendar = model is None or model.start >= _CALENDAR.start
+    if time_zero is None:
+        if model is not None and not calendar:
+            raise InputError(
+                f"The time of {model.name!r} runs from {model.start:g} to {model.stop:g}, not in "
+                "calendar years. Give time_zero, the year that begins at its time 0: with "
+                "time_zero=2024, WHO's year 2024 is read at time 1."
+            )
+        return 0.0
+    if not isinstance(time_zero, Real) or time_zero not in _CALENDAR:
+        raise InputError(f"time_zero must be a year, such as 2024, not {time_zero!r:.60}.")
+    if model is not None and calendar:
+        raise InputError(f"The time of {model.name!r} is in calendar years. Leave out time_zero.")
+    return float(time_zero)
+
+
+def _outputs(measures: object, model: Model | None) -> dict[str, str]:
+    """The output that each measure is a target for."""
+    if measures is None:
+        outputs = {name: name for name in MEASURES if model is None or name in model.outputs}
+        if model is not None and not outputs:
+            raise InputError(
+                f"No output of {model.name!r} has the name of one of WHO's measures, which are "
+                f"{', '.join(MEASURES)}. Pair them, as in measures={{'incidence': 'my_output'}}."
+            )
+        return outputs
+    names = [measures] if isinstance(measures, str) else measures
+    names = list(names) if isinstance(names, Iterable) else []
+    targets = list(measures.values()) if isinstance(measures, Mapping) else names
+    if not names or not all(isinstance(name, str) and name for name in [*names, *targets]):
+        raise InputError(
+            "measures must be names, such as ['incidence'], or pair each with an output, as in "
+            f"{{'incidence': 'my_output'}}, not {measures!r:.60}."
+        )
+    outputs = dict(zip(names, targets, strict=True))
+    for name, output in outputs.items():
+        if name not in MEASURES:
+            raise unknown("measure", name, MEASURES)
+        if model is not None and output not in model.outputs:
+            raise unknown("output", output, model.outputs, f"in {model.name!r}")
+        if list(outputs.values()).count(output) > 1:
+            raise InputError(f"Two measures are paired with the output {output!r}. Keep one.")
+    return outputs
+
+
+def _lack(files: WhoFiles, measure: Measure) -> str:
+    """What the files lack for a measure, to end a sentence with; empty if nothing."""
+    if measure.column not in files.by_column:
+        return f"needs the column {measure.column} of WHO's {measure.file} file"
+    if measure.unit == "people" and POPULATION not in files.by_column:
+        return f"needs the column {POPULATION} of WHO's {BURDEN} file"
+    return ""
+
+
+def _estimates(
+    files: WhoFiles, code: str, measure: Measure, years: list[int] | None
+) -> tuple[dict[int, list[float]], dict[str, list[int]]]:
+    """The value and bounds in each year, per 100,000 or in percent, and the years with each gap."""
+    file = files.by_column[measure.column]
+    rows = file.rows(code)
+    people = files.population(code) if measure.unit == "people" else None
+    # A country that only the other file has lacks this estimate in all of that file's years.
+    years = years or sorted(rows or {y for f in files.by_column.values() for y in f.rows(code)})
+    found, lopsided = {}, []
+    for year in years:
+        if year not in rows or (people is not None and year not in people):
+            continue
+        value, low, high = file.estimate(measure, rows[year])
+        if not math.isnan(value):
+            scale = 1 if people is None else 100_000 / people[year]
+            found[year] = [scale * x for x in (value, *_interval(value, low, high, measure.unit))]
+            if math.isnan(low) != math.isnan(high):
+                lopsided.append(year)
+    missing = [year for year in years if year not in found]
+    return found, {"no estimate": missing, "only one bound, so no interval,": lopsided}
+
+
+def _interval(value: float, low: float, high: float, unit: str) -> tuple[float, float]:
+    """WHO's bounds, with one that was rounded to the value moved out by half of its last digit."""
+    if math.isnan(low) or math.isnan(high):
+        return math.nan, math.nan
+    # WHO keeps two figures, or three from 100 and for counts from 100,000, and at most 2 decimals.
+    finest, three_from = (1, 100_000) if unit == "people" else (0.01, 100)
+    figures = 3 if value >= three_from else 2
+    half = max(finest, 10.0 ** (math.floor(math.log10(value or finest)) + 1 - figures)) / 2
+    if low == value:
+        low = max(value - half, 0)
+    if high == value:
+        high = min(value + half, 100 if unit == "percent" else math.inf)
+    return low, high
+
+
+def _count_deaths_once(estimates: dict[str, dict[int, list[float]]]) -> list[str]:
+    """Drop total mortality in the years that have both of its parts, and say so."""
+    total = estimates.get("tb_mortality", {})
+    twice = [y for y in total if all(y in estimates.get(part, {}) for part in _DEATHS_BY_HIV)]
+    for year in twice:
+        del total[year]
+    reason = f"tb_mortality: its two parts by HIV status are targets for {_spans(twice)}"
+    return [reason] if twice else []
+
+
+def _scaled(numbers: list[float], name: str, output: str, model: Model | None) -> list[float]:
+    """Estimates in the unit of their output, which must not be one of another kind."""
+    share = MEASURES[name].unit == "percent"
+    unit = "" if model is None else model.outputs[output].unit.strip().casefold()
+    other_kind = unit.startswith("per ") if share else unit in (*_PERCENT, "proportion")
+    if other_kind or unit == "people":
+        raise InputError(
+            f"WHO's {name} is {'a share' if share else 'per 100,000'}, but the unit of the output "
+            f"{output!r} is {unit!r}. Use measures to pair it with another, or to leave it out."
+        )
+    divisor = 100 if share and unit not in _PERCENT else 1
+    # 0.68% is 0.0068, not 0.0068000000000000005.
+    return [float(f"{number / divisor:.12g}") for number in numbers]
+
+
+def _spans(years: Iterable[int]) -> str:
+    """Years as in "2000 to 2014, 2020"."""
+    runs = groupby(enumerate(sorted(years)), key=lambda pair: pair[1] - pair[0])
+    spans = [[year for _, year in run] for _, run in runs]
+    return ", ".join(f"{span[0]} to {span[-1]}" if span[1:] else str(span[0]) for span in spans)

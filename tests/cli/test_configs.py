@@ -1,0 +1,43 @@
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from folders import ROOT
+
+import stochtb
+from stochtb.cli import main
+from stochtb.study.read import read_study
+
+CONFIGS = ROOT / "configs"
+PRCC = ROOT / "tests" / "reference" / "preventive_treatment" / "prcc.csv"
+
+
+def call(*arguments):
+    outcome = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert outcome.exit_code == 0, outcome.output
+
+
+@pytest.mark.parametrize("path", sorted(CONFIGS.rglob("*.toml")), ids=lambda path: path.stem)
+def test_every_config_runs_at_a_small_size(path, tmp_path):
+    study = read_study(path)
+    small = ["--replicates", 2, *(["--sample", "size=20"] if "sample" in study.analyses else [])]
+    if study.model == "preventive_treatment":
+        small += ["--stop", 2021]
+    call("run", path, "-o", tmp_path / "r.nc", *small)
+    assert stochtb.load(tmp_path / "r.nc").attrs["model"] == study.model
+    for label in study.analyses:
+        assert pd.read_csv(tmp_path / f"r.{label}.csv").select_dtypes(float).notna().any(axis=None)
+
+
+def test_the_attribute_study_puts_efficacy_first_as_the_reference_does(tmp_path):
+    study = CONFIGS / "preventive_treatment_attributes.toml"
+    call("analyse", "prcc", study, "-o", tmp_path / "prcc.csv")
+    found = pd.read_csv(tmp_path / "prcc.csv").set_index("parameter")["prcc"]
+    reference = pd.read_csv(PRCC, index_col=[0, 1]).loc["south_africa", 1].drop("samples")
+    assert found.to_dict() == pytest.approx(reference.to_dict(), abs=0.15)
+    assert found.abs().nlargest(2).index.tolist() == ["efficacy", "completion"]
+
+
+def test_the_rollout_study_gives_the_reference_reductions_in_year_five(tmp_path):
+    call("analyse", "compare", CONFIGS / "india_xpert_rollout.toml", "-o", tmp_path / "c.csv")
+    found = pd.read_csv(tmp_path / "c.csv").query("variable == 'incidence' and time == 5")
+    assert found["mean"].tolist() == pytest.approx([0.11, 2.73, 5.45, 7.62, 19.91, 8.41], abs=0.005)
