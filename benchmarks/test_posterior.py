@@ -9,8 +9,7 @@ TARGETS = Path(__file__).parents[1] / "configs" / "preventive_treatment_india_ta
 
 def test_preventive_treatment_for_india_converges(fastest, report):
     model = stochtb.load_model("preventive_treatment", country="india")
-    parameters = model._definition().parameters
-    fit = [n for n, p in parameters.items() if p.source.startswith("fitted to the authors' nine")]
+    fit = [name for name, p in model.parameters.items() if p.origin == "fitted" and p.range]
     assert len(fit) == 15
     found = []
     seconds = fastest(

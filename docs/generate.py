@@ -6,7 +6,7 @@ from pathlib import Path
 
 import stochtb
 from stochtb.model.flows import OUTSIDE
-from stochtb.report.words import show_value
+from stochtb.model.parameters import show_value
 
 PAGES = Path(__file__).parent / "models"
 MARK = "<!-- Generated from the model by docs/generate.py. Edits below are overwritten. -->"

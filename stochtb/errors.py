@@ -24,6 +24,10 @@ class FileError(StochTBError):
     """A file cannot be read or written."""
 
 
+class FitWarning(UserWarning):
+    """One of a fit's `problems`."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> InputError:
     """The error for a name that does not exist, with the nearest ones that do."""
     names = list(known)

@@ -1,10 +1,34 @@
-"""Numbers rounded for a reader who will quote them."""
+"""Numbers as people read them. Messages, models and fits need this too, so it lies below all."""
 
 import math
 
 
+def show_figure(value: float, digits: int = 4) -> str:
+    """So many significant figures, or the whole number if that has more."""
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e21 else f"{value:.{digits}g}"
+
+
+def show_interval(low: float, high: float, digits: int = 4) -> str:
+    return f"{show_figure(low, digits)} to {show_figure(high, digits)}"
+
+
+def show_range(ends: tuple[float, float] | None) -> str:
+    """A parameter's range or bounds, which may be years and so take no commas."""
+    return "{:g} to {:g}".format(*ends) if ends else ""
+
+
+def show_step(dt: float) -> str:
+    """As a modeller writes it: 1/48."""
+    steps = round(1 / dt) if dt > 1e-15 else 0
+    return f"1/{steps}" if steps > 1 and math.isclose(steps * dt, 1) else f"{dt:.10g}"
+
+
+def show_bytes(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
+
+
 def figures(*values: float) -> list[str]:
-    """Rounded alike, to three or four figures of the largest, or to more if two would tie."""
+    """For quoting: rounded alike, to three or four figures, or to more if two would tie."""
     finite = {value for value in values if math.isfinite(value)}
     largest = max(map(abs, finite), default=0.0)
     places = 2 - math.floor(math.log10(largest)) if largest else 0

@@ -1,14 +1,18 @@
 """Checks on the results, names and selections that analyses are given."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from stochtb.analysis.slabs import RUN_DIMS
-from stochtb.errors import InputError, unknown
+from stochtb.errors import InputError
 from stochtb.model import checks
+from stochtb.model.checks import read_names
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+Select = Mapping[str, str | Iterable[str]]
 
 
 def check_result(result: object, caller: str, *, arrays: bool = False) -> None:
@@ -36,20 +40,8 @@ def check_not_compared(result: xr.Dataset | xr.DataArray, caller: str) -> None:
         )
 
 
-def read_names(given: Any, known: Iterable[Any], kind: str) -> list[str]:
-    """One name or several, without repeats."""
-    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    choices = [str(name) for name in known]
-    if not names:
-        raise InputError(f"No {kind} is named. Name at least one.")
-    for name in names:
-        if not isinstance(name, str) or name not in choices:
-            raise unknown(kind, name, choices)
-    return list(dict.fromkeys(map(str, names)))
-
-
 def read_name(given: Any, known: Iterable[Any], kind: str) -> str:
-    return read_names([given], known, kind)[0]
+    return str(checks.choice(kind, given, known))
 
 
 def numeric(array: xr.DataArray) -> xr.DataArray:
@@ -63,6 +55,20 @@ def read_level(level: object) -> float:
     if not 0 < value < 1:
         raise InputError(f"level must be between 0 and 1, such as 0.95, not {value:g}.")
     return value
+
+
+def names_in(result: xr.Dataset | xr.DataArray) -> list[str]:
+    return [str(name) for name in result["scenario"].to_numpy().reshape(-1)]
+
+
+def read_baseline(result: xr.Dataset | xr.DataArray, name: Any) -> str:
+    """By default, the first."""
+    names = names_in(result)
+    return names[0] if name is None else read_name(name, names, "baseline scenario")
+
+
+def of_scenario(array: xr.DataArray, name: str) -> xr.DataArray:
+    return array.isel(scenario=names_in(array).index(name)) if "scenario" in array.dims else array
 
 
 def strata_of(data: xr.Dataset | xr.DataArray) -> list[str]:
@@ -92,6 +98,18 @@ def selected(array: xr.DataArray, select: dict[str, Any]) -> xr.DataArray:
                 f"{array.name!r} is not divided by {stratum}. Leave out one or the other."
             )
     return numeric(array).sel(select)
+
+
+def position_of(what: str, given: object, times: np.ndarray) -> int:
+    """Of a saved time."""
+    time = checks.number(what, given)
+    nearest = int(np.abs(times - time).argmin())
+    if abs(times[nearest] - time) > 1e-6 * max(1.0, np.diff(times).max(initial=0)):
+        raise InputError(
+            f"{what}={time:.10g} is not a saved time. They run from {times[0]:.10g} to "
+            f"{times[-1]:.10g}, and the nearest is {times[nearest]:.15g}."
+        )
+    return nearest
 
 
 def times_of(result: xr.Dataset | xr.DataArray) -> np.ndarray:

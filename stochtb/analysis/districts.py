@@ -2,15 +2,14 @@
 
 import warnings
 from collections.abc import Mapping
-from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.special import logit, stdtr
 
 from stochtb.analysis.kmeans import KMeans
-from stochtb.errors import InputError, unknown
+from stochtb.errors import InputError
+from stochtb.model import checks
 from stochtb.tables.table import Source, read_table
 
 ELBOW_DROP = 0.10
@@ -59,20 +58,13 @@ def cluster_districts(
     two, which adds a `patients` dimension. Without `clusters`, their number is the smallest at
     which one more would lower the sum of squares by 10% or less.
     """
-    if clusters is not None and (
-        isinstance(clusters, bool)
-        or not isinstance(clusters, Integral)
-        or not 1 <= int(clusters) <= MAX_CLUSTERS
-    ):
-        raise InputError(
-            f"clusters must be a whole number from 1 to {MAX_CLUSTERS}, not {clusters!r:.60}. "
-            "Leave it out to use the elbow rule."
-        )
+    if clusters is not None:
+        clusters = checks.whole_number("clusters", clusters, 1, MAX_CLUSTERS)
     name, rows, shares, rates = _read(table, [urban_share, *_success_columns(success)], sheet)
     kmeans = KMeans(shares, max(ELBOW_LIMIT, clusters or 0) + 1)
     sse = kmeans.sse
     drops = 1 - sse[1:] / np.where(sse[:-1] > 0, sse[:-1], np.nan)
-    count = _elbow(drops, name) if clusters is None else int(clusters)
+    count = _elbow(drops, name) if clusters is None else clusters
     if count > len(sse):
         raise InputError(
             f"There are only {len(sse)} different urban shares in {name}, too few for "
@@ -131,15 +123,9 @@ def district_scenarios(
             "district_scenarios needs the Dataset that cluster_districts returns. To keep some of "
             "its clusters, use .sel(cluster=[1, 2])."
         )
-    if not isinstance(regression, str) or regression not in clusters["regression"]:
-        raise unknown("regression", regression, map(str, clusters["regression"].values))
-    national: Any = national_urban_share
-    if (
-        isinstance(national, bool)
-        or not isinstance(national, Real)
-        or not 0 <= float(national) <= 1
-    ):
-        raise InputError(f"national_urban_share must be from 0 to 1, not {national!r:.60}.")
+    checks.choice("regression", regression, clusters["regression"].values)
+    if not 0 <= checks.number("national_urban_share", national_urban_share) <= 1:
+        raise InputError(f"national_urban_share must be from 0 to 1, not {national_urban_share}.")
 
     line = clusters.sel(regression=regression)
     names = ["national", *(f"cluster_{n}" for n in np.atleast_1d(line["cluster"]))]

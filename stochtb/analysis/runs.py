@@ -1,21 +1,23 @@
 """What the analyses that run a model share: their settings, outputs and start state."""
 
 from collections.abc import Mapping
-from inspect import signature
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
 
-from stochtb.analysis.arguments import read_names
-from stochtb.ensemble.simulate import definition_of, simulate
+from stochtb.ensemble.keywords import KEYWORDS, History, split_keywords
+from stochtb.ensemble.settings import Settings, read_settings
+from stochtb.ensemble.simulate import execute
 from stochtb.ensemble.values import read_parameters
-from stochtb.errors import InputError, unknown
+from stochtb.errors import InputError, StochTBError
+from stochtb.model import checks
+from stochtb.model.checks import read_names
 from stochtb.model.definition import Definition
-from stochtb.model.model import Model
 from stochtb.model.parameters import Value
 
-_HISTORIES = ("rerun", "base")
 _DESCRIBING = ("model", "mode", "step_rule", "dt", "seed", "stochtb_version")
 
 
@@ -25,24 +27,24 @@ def read_keywords(
     """Keywords of `simulate`, over the defaults of an analysis. Most have no result to stream."""
     if settings.get("out") is not None and not streams:
         raise InputError("Only simulate, propagate and rerun take `out`. Leave it out here.")
-    known = list(signature(simulate).parameters)[1:]
     for name in settings:
-        if name not in known:
-            raise unknown("keyword", name, known)
+        checks.choice("keyword", name, KEYWORDS)
     return defaults | {name: value for name, value in settings.items() if value is not None}
 
 
-def read_outputs(definition: Definition, outputs: Any, record: Any = None) -> list[str]:
-    """Those named, or else the model's headline, or else its outputs, or else its compartments."""
-    outputs = record if outputs is None else outputs
+def own_keywords(
+    definition: Definition, outputs: Any, settings: Mapping[str, Any], **defaults: Any
+) -> dict[str, Any]:
+    """Deterministic unless told otherwise, and recording the outputs that are to be analysed.
+
+    Those are the ones named, or else the headline, or else all outputs, or else the compartments.
+    """
+    keywords = read_keywords(settings, mode="deterministic", **defaults)
     if outputs is None:
         kinds = {name: variable.kind for name, variable in definition.variables.items()}
-        return (
-            list(definition.headline)
-            or [name for name in kinds if kinds[name] == "output"]
-            or [name for name in kinds if kinds[name] == "compartment"]
-        )
-    return read_names(outputs, definition.variables, "output")
+        usual = list(definition.headline) or [name for name in kinds if kinds[name] == "output"]
+        outputs = keywords.get("record", usual or [cell.compartment for cell in definition.cells])
+    return keywords | {"record": read_names(outputs, definition.variables, "output")}
 
 
 def base_values(definition: Definition, parameters: Any) -> dict[str, Value]:
@@ -59,26 +61,60 @@ def base_values(definition: Definition, parameters: Any) -> dict[str, Value]:
     return values
 
 
-def with_history(model: Model, history: object, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords, with the state that their base values lead to if all draws start from it."""
-    if not isinstance(history, str) or history not in _HISTORIES:
-        raise unknown("history", history, _HISTORIES)
-    if history == "rerun" or "initial" in keywords:
-        return dict(keywords)
-    definition = definition_of(model)
+def start_state(definition: Definition, keywords: Mapping[str, Any]) -> xr.Dataset:
+    """The compartments at the start of a run with these keywords, before any scaling."""
     start = keywords.get("start", definition.start)
-    state = simulate(
-        model,
-        mode="ode",
-        scenarios={"base": {}},
-        start=start,
-        stop=start,
-        record=dict.fromkeys(cell.compartment for cell in definition.cells),
-        progress=False,
-        parameters=base_values(definition, keywords.get("parameters")),
-        **{name: keywords[name] for name in ("dt", "save_every") if name in keywords},
-    )
-    return {**keywords, "initial": state.isel(time=0)}
+    only_the_start = {
+        "mode": "ode",
+        "scenarios": {"base": {}},
+        "parameters": base_values(definition, keywords.get("parameters")),
+        "population": None,
+        "start": start,
+        "stop": start,
+        "record": [cell.compartment for cell in definition.cells],
+    }
+    settings = read_settings(definition, **split_keywords(keywords)[0] | only_the_start)
+    return execute(definition, settings, progress=False).isel(time=0)
+
+
+def start_population(definition: Definition, settings: Settings) -> float | None:
+    """The people at the start of the first draw, which a result need not have recorded."""
+    if settings.population is not None:
+        return settings.population
+    if settings.initial is not None:
+        return float(settings.initial.sum("cell").mean())
+    first = {
+        name: x[0] if isinstance(x, np.ndarray) else x for name, x in settings.parameters.items()
+    }
+    with suppress(StochTBError):
+        state = start_state(definition, settings.keywords() | {"parameters": first})
+        return sum(float(people.sum()) for people in state.values())
+    return None
+
+
+def with_history(
+    definition: Definition, history: object, keywords: Mapping[str, Any]
+) -> tuple[dict[str, Any], str]:
+    """The keywords, with the state that all draws start from if there is one, and what that is."""
+    kind = checks.choice("history", history, get_args(History))
+    if "initial" in keywords:
+        return dict(keywords), "initial"
+    start = {"initial": start_state(definition, keywords)} if kind == "base" else {}
+    return {**keywords, **start}, kind
+
+
+def run_design(
+    definition: Definition, keywords: Mapping[str, Any], history: object, design: Mapping[str, Any]
+) -> tuple[xr.Dataset, dict[int, str]]:
+    """Run an analysis's own draws. Gives the means of replicates, and why any draw cannot run."""
+    keywords, history = with_history(definition, history, keywords)
+    keywords, means = split_keywords(keywords | {"parameters": design})
+    settings = replace(read_settings(definition, **keywords), draws_named=False)
+    failures: dict[int, str] = {}
+    result = execute(definition, settings, **means, failures=failures)
+    averaged = mean_of_replicates(result)
+    averaged.attrs = describing(result) | {"history": history}
+    return averaged, dict(sorted(failures.items()))
 
 
 def mean_of_replicates(result: xr.Dataset) -> xr.Dataset:

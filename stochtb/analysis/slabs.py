@@ -1,6 +1,6 @@
 """Reading a result a bounded piece at a time, so that it can be larger than memory."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from itertools import product
 from math import prod
 
@@ -56,9 +56,16 @@ def slabs(array: xr.DataArray) -> Iterator[tuple[Place, np.ndarray]]:
         yield place, values.reshape(*values.shape[: len(place)], *run_shape(array))
 
 
+def summed_slab(array: xr.DataArray, place: Place, each: Callable = np.asarray) -> np.ndarray:
+    """One slab's values, through `each`, summed over the dimensions that its place lacks."""
+    array = array.isel(place)
+    total = np.zeros((*(array.sizes[dim] for dim in place), *run_shape(array)))
+    for inner, values in slabs(array):
+        strata = tuple(i for i, dim in enumerate(inner) if dim not in place)
+        total[tuple(inner[dim] for dim in place)] += each(values).sum(axis=strata)
+    return total
+
+
 def run_totals(array: xr.DataArray) -> np.ndarray:
     """Each run's sum over every other dimension: [group, run]."""
-    total = np.zeros(run_shape(array))
-    for place, values in slabs(array):
-        total += values.sum(axis=tuple(range(len(place))))
-    return total
+    return summed_slab(array, {})

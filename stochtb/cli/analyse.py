@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stochtb.cli.options import csv_option, study_options, time_option
+from stochtb.cli.options import csv_option, given_flags, study_options, time_option
 from stochtb.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -61,17 +61,18 @@ def analyse(
       stochtb analyse extinction india_inh_rif --with select.strain=mdr
       stochtb analyse districts districts.csv --with clusters=5 -o clusters.csv
     """
-    from stochtb.cli import printing as work
-    from stochtb.ensemble.storage.files import load
+    from stochtb.cli.printing import answer_one
     from stochtb.study.analyses.districts import MODEL, Districts
-    from stochtb.study.job import Job
+    from stochtb.study.job import Job, open_study
+    from stochtb.study.outputs import check_outputs
     from stochtb.study.override import amended
     from stochtb.study.read import find_study
     from stochtb.study.saved import SavedJob
     from stochtb.study.schema import Study
 
+    flags = given_flags(flags)
     if _is_result(target):
-        kind, study = "result", _study_of_result(work.given_flags(flags))
+        kind, study = "result", _study_of_result(flags)
     elif analysis == "districts" and Path(target).suffix.lower() in _DISTRICT_TABLES:
         table = Districts.check({"table": target}, "On the command line")
         kind, study = "table", Study(model=MODEL).with_analysis(analysis, table)
@@ -79,22 +80,23 @@ def analyse(
         kind, study = "study", find_study(target)
     _check_label(analysis, study)
     study = amended(study, analysis, keys, "--with")
-    work.check_outputs([] if out is None else [out], target, study, kind)
+    check_outputs([] if out is None else [out], target, kind, study)
     job: Job
     if kind == "result":
-        job = SavedJob(study, load(target, lazy=True), target)
+        job = SavedJob(study, target)
     elif analysis == "districts":  # Clusters that give no scenarios are still worth seeing.
-        job = work.open_study(study, flags, supply_scenarios=False)
+        job = open_study(study, flags, supply_scenarios=False)
     else:
-        job = work.open_study(study, flags)
+        job = open_study(study, flags)
         job.check([analysis])
         if job.study.calibrate:
             job = job.after(job.calibrate())
-    work.answer_one(job, analysis, out, time)
+    answer_one(job, analysis, out, time)
 
 
 def _is_result(target: str) -> bool:
     """By its name, or else by the mark that NetCDF-4 files begin with."""
+    from stochtb.ensemble.storage.netcdf import SIGNATURE
     from stochtb.library import list_models
     from stochtb.tables.text import as_path
 
@@ -102,7 +104,7 @@ def _is_result(target: str) -> bool:
     with suppress(OSError):
         if target not in list_models() and path.is_file():
             with path.open("rb") as stream:
-                if stream.read(4) == b"\x89HDF":
+                if stream.read(len(SIGNATURE)) == SIGNATURE:
                     return True
     return path.suffix.lower() == ".nc"
 

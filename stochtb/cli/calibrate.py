@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from stochtb.cli.options import fitting_options
+from stochtb.cli.options import fitting_options, given_flags
 from stochtb.errors import InputError
 
 
@@ -27,9 +27,11 @@ def calibrate(target: str, out: str | None, **flags: Any) -> None:
       stochtb calibrate kenya.toml
       stochtb run preventive_treatment --option country=kenya --fit kenya_fit.nc
     """
-    from stochtb.cli import printing as work
-    from stochtb.study.job import Job
+    from stochtb.cli.printing import Printer
+    from stochtb.study.job import Job, open_study
+    from stochtb.study.outputs import check_outputs
     from stochtb.study.read import find_study
+    from stochtb.study.run import fit_and_save
 
     study = find_study(target)
     if study.calibrate is None:
@@ -37,11 +39,11 @@ def calibrate(target: str, out: str | None, **flags: Any) -> None:
             f"'{target}' has no [calibrate] table. Give a study file that has one, such as:\n"
             '  [calibrate]\n  targets = "targets.csv"\n  fit = ["transmission_rate"]'
         )
-    job = work.open_study(study, flags)
+    job = open_study(study, given_flags(flags))
     # Here a flag is about the fit, so it overrides the table's own key as well as the study's.
     own = {key: getattr(job.study, key) for key in ("mode", "dt", "seed") if flags[key] is not None}
     table = study.calibrate.model_copy(update=own)
     job = Job(job.study.model_copy(update={"calibrate": table}), job.model)
     out = f"{Path(target).stem}_fit.nc" if out is None else out
-    work.check_outputs([out], target, job.study)
-    work.fit_and_save(job, out)
+    check_outputs([out], target, "study", job.study)
+    fit_and_save(job, out, Printer())

@@ -11,7 +11,7 @@ from stochtb.cli.options import model_option
 def describe(model: str, options: tuple[str, ...]) -> None:
     """Show a model's source, caveats, compartments, flows, parameters, scenarios and outputs."""
     from stochtb.library import load_model
-    from stochtb.report.terminal.descriptions import print_model
+    from stochtb.report.terminal.models import print_model
     from stochtb.study.override import model_options
 
     print_model(load_model(model, **model_options(options)))

@@ -7,6 +7,6 @@ import click
 def models() -> None:
     """List the built-in models."""
     from stochtb.library import list_models, load_model
-    from stochtb.report.terminal.descriptions import print_models
+    from stochtb.report.terminal.models import print_models
 
     print_models([load_model(name) for name in list_models()])

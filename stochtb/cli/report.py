@@ -2,7 +2,7 @@
 
 import click
 
-from stochtb.errors import FileError
+from stochtb.report.plain import printable
 
 
 @click.command(short_help="Write a result up as one HTML page to hand on.")
@@ -17,21 +17,10 @@ def report(result: str, out: str | None, baseline: str | None) -> None:
     It gives the answer in sentences, then charts and tables, the assumptions, the model's caveats
     and how to run it again. The page is one file, and needs no network.
     """
-    import stochtb
-    from stochtb.cli import printing as work
-    from stochtb.report.page.render import render
-    from stochtb.study.schema import Study
-    from stochtb.tables.atomic import atomic_write
-    from stochtb.tables.text import as_path
+    from stochtb.study.outputs import saved_note, stem_of
+    from stochtb.study.report import write_report
 
-    if out is None:
-        out = f"{result[:-3] if result.lower().endswith('.nc') else result}.html"
-    runs = stochtb.load(result, lazy=True)
-    # With a folder in front, a file that is named like a built-in model is still a file.
-    work.check_outputs([out], str(as_path(result).absolute()), Study(model=""), "result")
-    if out.lower().endswith(".nc"):
-        raise FileError(f"-o writes HTML here, so '{out}' is the wrong name. End it with .html.")
-    page, note = render(runs, result, baseline), work.saved_note(out)
-    with atomic_write(out) as partial:
-        partial.write_text(page, encoding="utf-8", errors="replace")
-    click.echo(note)
+    out = f"{stem_of(result)}.html" if out is None else out
+    note = saved_note(out)
+    write_report(result, out, baseline=baseline)
+    click.echo(printable(note))

@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from stochtb.cli.options import study_options
-from stochtb.errors import StochTBError
+from stochtb.cli.options import given_flags, study_options
 
 
 @click.command(short_help="Run a study file or a model and save the result.")
@@ -20,8 +19,7 @@ def run(target: str, out: str | None, scheduler: str | None, **flags: Any) -> No
     Writes the result as NetCDF and prints each scenario's headline outputs at the last time. Each
     analysis in the study is then printed, and written beside the result as NAME.ANALYSIS.csv.
 
-    A large or long run is streamed to the file. If it is interrupted, the same command goes on
-    where it stopped.
+    A large or long run is streamed to the file. If it is interrupted, the same command resumes it.
 
     A study with [calibrate] is fitted first, and run with the fitted values. The fit is saved
     beside the result as NAME_fit.nc.
@@ -31,37 +29,13 @@ def run(target: str, out: str | None, scheduler: str | None, **flags: Any) -> No
       stochtb run configs/india_inh_rif.toml
       stochtb run india_inh_rif --replicates 500 --seed 1 -o india.nc
     """
-    from stochtb.cli import printing as work
+    from stochtb.cli.printing import Printer
     from stochtb.ensemble.parallel.dask import connected
-    from stochtb.report.terminal.descriptions import print_result
+    from stochtb.study.job import open_study
     from stochtb.study.read import find_study
+    from stochtb.study.run import carry_out
 
-    job = work.open_study(find_study(target), flags)
-    if out is None:
-        out = f"{Path(target).stem}.nc"
-    stem = out[:-3] if out.lower().endswith(".nc") else out
-    tables = {label: f"{stem}.{label}.csv" for label in job.study.analyses}
-    fits = [f"{stem}_fit.nc"] if job.study.calibrate else []
-    work.check_outputs([out, *fits, *tables.values()], target, job.study)
-    job.check(tables)
-    note = work.saved_note(out)
+    job = open_study(find_study(target), given_flags(flags))
+    out = f"{Path(target).stem}.nc" if out is None else out
     with connected(scheduler) as client:
-        if fits:
-            job = job.after(work.fit_and_save(job, *fits))
-            click.echo()
-        job.run_to(out, client)
-    print_result(job.model, job.result)
-    click.echo(f"\n{note}")
-
-    faults = []
-    for label, path in tables.items():
-        try:
-            answer = job.answer(label)
-            click.echo()
-            work.print_analysis(job, label, answer)
-            click.echo()
-            work.write_answer(answer, path)
-        except StochTBError as error:  # The others may have been the point of a long run.
-            faults.append(str(error))
-    if faults:
-        raise StochTBError("\n".join(faults))
+        carry_out(job, target, out, client, Printer())

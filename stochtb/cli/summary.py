@@ -2,7 +2,7 @@
 
 import click
 
-from stochtb.cli.options import csv_option, time_option
+from stochtb.cli.options import csv_option, given_flags, time_option
 
 
 @click.command(short_help="Show the means, quantiles and standard errors of a result.")
@@ -29,13 +29,13 @@ def summary(result: str, out: str | None, time: float | None, **keys: tuple[str,
     Prints the mean, the standard deviation, the Monte Carlo standard error of the mean (mcse),
     quantiles, and the count of runs in which the value is defined.
     """
-    from stochtb.cli import printing as work
-    from stochtb.ensemble.storage.files import load
+    from stochtb.cli.printing import answer_one
     from stochtb.study.analyses.impact import Summary
+    from stochtb.study.outputs import check_outputs
     from stochtb.study.saved import SavedJob
     from stochtb.study.schema import Study
 
-    table = Summary.check(work.given_flags(keys), "On the command line")
+    table = Summary.check(given_flags(keys), "On the command line")
     study = Study(model="").with_analysis("summary", table)
-    work.check_outputs([] if out is None else [out], result, study, "result")
-    work.answer_one(SavedJob(study, load(result, lazy=True), result), "summary", out, time)
+    check_outputs([] if out is None else [out], result, "result")
+    answer_one(SavedJob(study, result), "summary", out, time)

@@ -4,8 +4,8 @@ from math import ceil
 
 from stochtb.engine import layout
 from stochtb.engine.runner import Fault
-from stochtb.ensemble.times import show_step
 from stochtb.model.definition import Definition, label
+from stochtb.numbers import show_step
 
 
 def explain(definition: Definition, fault: Fault, where: str, dt: float, save_every: float) -> str:

@@ -57,8 +57,12 @@ def _apply_libm(instruction: Record, work: Rows) -> None:
         if a != last_a or b != last_b or a == 0:
             if instruction.op == layout.POWER:
                 value = a**b
+            elif instruction.op == layout.EXP:
+                value = math.exp(a)
+            elif instruction.op == layout.LOG:
+                value = math.log(a)
             else:
-                value = math.exp(a) if instruction.op == layout.EXP else math.log(a)
+                work[layout.FAULT] = layout.UNKNOWN_OPCODE
         work[instruction.out, lane], last_a, last_b = value, a, b
 
 

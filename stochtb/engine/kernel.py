@@ -77,8 +77,10 @@ def _run(
             stochastic_step(program, stepping, work, stale, stirring)
         elif stepping.mode == layout.DETERMINISTIC:
             difference_step(program, stepping, work)
-        else:
+        elif stepping.mode == layout.SLOPE:
             slope_step(program, stepping, work)
+        else:
+            work[FAULT] = layout.UNKNOWN_MODE
 
 
 @inlined

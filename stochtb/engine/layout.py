@@ -41,7 +41,8 @@ STATE = PICKS + (FEW + 3) // 4
 ) = range(4)
 
 STOCHASTIC, DETERMINISTIC, ODE, SLOPE = range(4)  # A SLOPE step swaps the state for its derivative.
-BAD_RATE, TOO_FAST, TOO_MANY = range(1, 4)
+# The kinds of fault. The last two are the kernel's own: it has no code for what it was given.
+BAD_RATE, TOO_FAST, TOO_MANY, UNKNOWN_OPCODE, UNKNOWN_MODE = range(1, 6)
 
 # When a value is worked out: once for each run, when time changes it, every step, or to report it.
 # A SWITCH compares the clock with a fixed time. Only when one flips do the TIMED values change.

@@ -15,6 +15,7 @@ from stochtb.engine.program.assembly import assemble
 from stochtb.engine.program.lowering import Value, parts_of
 from stochtb.engine.random.philox import key_of, set_key
 from stochtb.engine.simd.lanes import WIDTH
+from stochtb.errors import ModelError
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model
 from stochtb.model.schedule import Schedule
@@ -22,6 +23,7 @@ from stochtb.model.schedule import Schedule
 MODES = {"stochastic": layout.STOCHASTIC, "deterministic": layout.DETERMINISTIC, "ode": layout.ODE}
 _NEAR = 1e-6  # Times closer than this share of a step are the same time.
 _CACHE_LINE = 64
+_UNKNOWN = {layout.UNKNOWN_OPCODE: "an opcode", layout.UNKNOWN_MODE: "a mode"}
 
 
 class Fault(NamedTuple):
@@ -155,6 +157,8 @@ class Runner:
         found = {}
         for run in np.flatnonzero(faults[:, 0].ravel()[:runs]).tolist():
             kind, route, *figures = faults[run // WIDTH, :, run % WIDTH].tolist()
+            if kind in _UNKNOWN:
+                raise ModelError(f"The kernel met {_UNKNOWN[kind]} that it has no code for.")
             found[run] = Fault(int(kind), self._arrows[int(route)], *figures)
         return found
 

@@ -1,7 +1,9 @@
 """Gathering a plan's blocks in memory, and labelling them."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from contextlib import AbstractContextManager
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,19 +17,31 @@ from stochtb.model.definition import Definition
 from stochtb.model.expression import shape
 
 
-class InMemory:
-    """Takes a plan's outcomes, and gives the result."""
+class Store(AbstractContextManager):
+    """Where the blocks of a run go."""
 
-    def __init__(self, definition: Definition, settings: Settings) -> None:
-        check_fits(definition, settings)
-        self.settings, self.done = settings, 0
-        self.failures: dict[int, str] = {}  # of the runs that were done before it was entered
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.done = 0  # the runs that it held already
+        self.failures: dict[int, str] = {}  # among those
 
-    def __enter__(self) -> Self:
-        return self
+    def begin(self, plan: Plan) -> None:
+        self._plan = plan
+
+    @abstractmethod
+    def write(self, outcome: Outcome) -> None: ...
+
+    def abandon(self) -> None:
+        """The run cannot succeed with these settings."""
 
     def __exit__(self, *_: object) -> None:
         pass
+
+
+class InMemory(Store):
+    def __init__(self, definition: Definition, settings: Settings) -> None:
+        check_fits(definition, settings)
+        super().__init__(settings)
 
     def begin(self, plan: Plan) -> None:
         scenarios, draws, replicates = plan.settings.shape
@@ -51,6 +65,13 @@ class InMemory:
         arrays = {name: x.reshape(*runs, *x.shape[2:]) for name, x in self._arrays.items()}
         result = labelled(self._plan, arrays)
         return amend(result) if amend else result
+
+
+def blank(plan: Plan) -> xr.Dataset:
+    """Labelled as the plan's result will be, with zeros that take no memory."""
+    front = (*map(len, plan.settings.labels.values()), plan.settings.times.saves + 1)
+    shapes = {name: (x.dtype(), (*front, *shape(x.axes))) for name, x in plan.variables.items()}
+    return labelled(plan, {name: np.broadcast_to(*x) for name, x in shapes.items()})
 
 
 def labelled(plan: Plan, arrays: Mapping[str, Any]) -> xr.Dataset:

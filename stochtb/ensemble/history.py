@@ -24,6 +24,10 @@ _MOST_STEPS = 10**7
 _FILLING_STEPS = 16  # Each carries people four flows further, into all that they can reach.
 
 
+class BeforeHistoryError(InputError):
+    """A run would start before the model has a state."""
+
+
 class History:
     """Solves some of the draws. A draw that fails is left empty, with a message in `failures`."""
 
@@ -32,7 +36,7 @@ class History:
         definition: Definition,
         parameters: Mapping[str, Value],
         draws: np.ndarray,  # positions in the arrays of parameters
-        labels: np.ndarray | None,  # of all draws
+        labels: np.ndarray | None,  # of all draws, to name them by
         cancelled: np.ndarray,
     ) -> None:
         self._definition, self._parameters = definition, parameters
@@ -41,7 +45,7 @@ class History:
         self.state = np.zeros((len(draws), len(definition.cells)))
         self.failures: dict[int, str] = {}
 
-    def solve(self, start: float) -> "History":
+    def solve(self, start: float) -> tuple[np.ndarray, dict[int, str]]:
         definition, everyone = self._definition, np.arange(len(self._draws))
         firsts = self._fixed([definition.history.start], everyone, definition.start)[:, 0]
         for row in everyone[~np.isfinite(firsts) | (firsts > definition.start)]:
@@ -49,12 +53,12 @@ class History:
         for first in np.unique(firsts[self._alive(everyone)]).tolist():
             self._solve_from(first, start, everyone[firsts == first])
         self.state[np.isin(self._draws, list(self.failures))] = 0.0
-        return self
+        return self.state, self.failures
 
     def _solve_from(self, first: float, start: float, rows: np.ndarray) -> None:
         definition, history = self._definition, self._definition.history
         if start < first and (history.equilibrium != {} or history.moves):
-            raise InputError(
+            raise BeforeHistoryError(
                 f"start={start:g} is before {first:g}, where the model's history begins. "
                 "Start later, or give the state at that time as `initial`."
             )

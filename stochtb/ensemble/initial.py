@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stochtb.errors import InputError, ModelError, unknown
+from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
 from stochtb.model.definition import Definition, label
 from stochtb.model.expression import pick
@@ -23,16 +23,16 @@ def read_initial(definition: Definition, given: Any) -> xr.DataArray:
         state = _from_slice(definition, given)
     elif isinstance(given, Mapping):
         state = xr.DataArray(_from_counts(definition, given), dims="cell")
+    elif isinstance(given, xr.DataArray) and given.dims[-1:] == ("cell",):  # as settings hold it
+        if given.shape[-1] != len(definition.cells):
+            raise InputError("The start state does not fit the model.")
+        state = given
     else:
         raise InputError(
             "initial takes {compartment: count}, or one time of an earlier result such as "
             f"result.isel(time=-1), not {type(given).__name__}."
         )
-    check_counts(definition, state.to_numpy())
-    return state
-
-
-def check_counts(definition: Definition, counts: np.ndarray) -> None:
+    counts = state.to_numpy()
     bad = np.argwhere(~((counts >= 0) & np.isfinite(counts)))
     if bad.size:
         cell = definition.cells[bad[0][-1]]
@@ -40,14 +40,14 @@ def check_counts(definition: Definition, counts: np.ndarray) -> None:
             f"The initial count of {label(cell.compartment, cell.levels)} is "
             f"{counts[tuple(bad[0])]:g}, but must be finite and at least 0."
         )
+    return state
 
 
 def _from_counts(definition: Definition, given: Mapping[str, Any]) -> np.ndarray:
     compartments = dict.fromkeys(cell.compartment for cell in definition.cells)
     known = compartments | dict.fromkeys(cell.name for cell in definition.cells)
     for name in given:
-        if name not in known:
-            raise unknown("compartment", name, known, "in initial")
+        checks.choice("compartment", name, known, "in initial")
     counts = np.zeros(len(definition.cells))
     for index, cell in enumerate(definition.cells):
         axes = definition.variables[cell.compartment].axes

@@ -1,28 +1,26 @@
 """A run cut into blocks. A plan can be pickled, and its blocks run anywhere, in any order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from stochtb.engine.explain import explain
-from stochtb.engine.layout import MOST_PEOPLE
 from stochtb.engine.program.lowering import Switch, Value
 from stochtb.engine.runner import Addresses, Runner, stepping
 from stochtb.engine.simd.lanes import WIDTH
-from stochtb.ensemble.initial import RUNS
 from stochtb.ensemble.parallel.dask import Cluster
 from stochtb.ensemble.parallel.threads import Workers
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import run_work
-from stochtb.ensemble.start import solve_start
-from stochtb.ensemble.values import MOST_LABEL, in_force
+from stochtb.ensemble.start import start_of
+from stochtb.ensemble.values import in_force
 from stochtb.ensemble.variables import Recorded, columns_of, recorded
-from stochtb.errors import InputError, SimulationError
+from stochtb.errors import SimulationError
 from stochtb.model import checks
 from stochtb.model.definition import Definition
+from stochtb.tables.draws import MOST_LABEL
 
 _BLOCK_WORK = 3e7  # flows × steps × runs: some tens of milliseconds
 _BLOCK_BYTES = 8e6
@@ -48,7 +46,7 @@ class Plan:
     settings: Settings
     state: np.ndarray  # [scenario, draw, replicate, cell], with size 1 where all are alike
     scale: np.ndarray  # of fixed numbers of arrivals, likewise
-    failures: dict[int, str] = field(default_factory=dict)  # draws whose history failed
+    failures: dict[int, str]  # draws whose history failed
 
     @property
     def variables(self) -> dict[str, Recorded]:
@@ -108,7 +106,8 @@ class Plan:
         for run, fault in faults.items():
             if int(draws[run]) not in failures:
                 where = f"in scenario {name!r}"
-                where += "" if settings.draws is None else f", draw {addresses.draws[run]}"
+                if settings.draws is not None and settings.draws_named:
+                    where += f", draw {addresses.draws[run]}"
                 where += "" if settings.seed is None else f", replicate {addresses.replicates[run]}"
                 message = explain(self.definition, fault, where, times.dt, times.save_every)
                 failures[int(draws[run])] = message
@@ -133,13 +132,14 @@ class Plan:
         return outcome
 
     def _values(self, scenario: str) -> list[Value]:
-        """Before the model's own start, every scenario follows `parameters`."""
+        """Before the model's own start, and the run's, every scenario follows `parameters`."""
         changes = self.settings.scenarios[scenario]
         shared = in_force(self.definition, self.settings.parameters)
-        if self.settings.times.start >= self.definition.start:
+        start = max(self.definition.start, self.settings.start)
+        if self.settings.times.start >= start:
             return list((shared | changes).values())
         return [
-            Switch(self.definition.start, value, changes[name]) if name in changes else value
+            Switch(start, value, changes[name]) if name in changes else value
             for name, value in shared.items()
         ]
 
@@ -156,30 +156,5 @@ class Plan:
 
 
 def make_plan(definition: Definition, settings: Settings, workers: Workers | Cluster) -> Plan:
-    """Find the start state: the one given, or else the end of the history, scaled."""
     checks.whole_number("replicates", settings.shape[2], 1, MOST_LABEL + 1)
-    failures: dict[int, str] = {}
-    scale = np.ones((1, 1, 1))
-    if settings.initial is None:
-        state, failures = solve_start(definition, settings, workers)
-        state = state[None, :, None]
-    else:
-        state = _by_run(settings.initial, "cell")
-        if "population_scale" in settings.initial.coords:
-            scale = _by_run(settings.initial["population_scale"])
-    total = state.sum(axis=-1)
-    if settings.population is not None:
-        if np.count_nonzero(total == 0) > len(failures):
-            raise InputError("The start state is empty, so it cannot be scaled to `population`.")
-        factor = settings.population / np.where(total > 0, total, settings.population)
-        state, scale = state * factor[..., None], scale * factor
-    elif settings.mode == "stochastic" and total.max() > MOST_PEOPLE:
-        raise InputError(
-            f"The start state has {total.max():.4g} people, and a stochastic run can count "
-            f"{MOST_PEOPLE:.4g}. Give a smaller `population`."
-        )
-    return Plan(definition, settings, state, scale, dict(sorted(failures.items())))
-
-
-def _by_run(array: xr.DataArray, *inner: str) -> np.ndarray:
-    return array.variable.set_dims((*RUNS, *inner)).to_numpy().astype(float)
+    return Plan(definition, *start_of(definition, settings, workers))

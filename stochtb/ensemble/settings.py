@@ -1,46 +1,39 @@
 """Everything that decides a run's numbers, checked."""
 
 import secrets
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
 from stochtb.engine.layout import MOST_PEOPLE
-from stochtb.engine.runner import MODES
+from stochtb.ensemble.initial import read_initial
+from stochtb.ensemble.keywords import DECIDING, Keywords
 from stochtb.ensemble.times import Times
-from stochtb.ensemble.values import (
-    Scenarios,
-    check_together,
-    labels_of,
-    read_parameters,
-    read_scenarios,
-)
-from stochtb.errors import InputError, unknown
+from stochtb.ensemble.values import check_together, read_parameters, read_scenarios
+from stochtb.errors import InputError
 from stochtb.model import checks
+from stochtb.model.checks import read_names
 from stochtb.model.definition import Definition
-from stochtb.model.parameters import Value
+from stochtb.tables.draws import labels_of
 
 _REPLICATES = 100
 Labels = np.ndarray | range
 
 
-@dataclass(frozen=True, eq=False)
-class Settings:
-    mode: str
-    step_rule: str
-    scenarios: Scenarios
-    parameters: dict[str, Value]
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Settings(Keywords):
     draws: np.ndarray | None  # their labels, if there is such a dimension
-    replicates: Labels | None
-    seed: int | None
-    population: float | None
-    times: Times
-    initial: xr.DataArray | None  # lined up with the scenarios, draws and replicates
-    record: tuple[str, ...]
     seed_drawn: bool = False  # because none was given
+    draws_named: bool = True  # in messages. Those that an analysis makes mean nothing to its user.
+    since: float | None = None  # to report from. Scenarios and `population` still wait for `start`.
+
+    @cached_property
+    def times(self) -> Times:
+        first = self.start if self.since is None else self.since
+        return Times(first, self.stop, self.dt, self.save_every)
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -54,90 +47,90 @@ class Settings:
         draws, replicates = (1 if x is None else len(x) for x in (self.draws, self.replicates))
         return len(self.scenarios), draws, replicates
 
+    def keywords(self) -> dict[str, Any]:
+        """With `draws`, what `read_settings` turns into these settings again."""
+        count = None if self.replicates is None else len(self.replicates)
+        return {name: getattr(self, name) for name in DECIDING} | {"replicates": count}
 
-def read_settings(
-    definition: Definition,
-    *,
-    mode: str = "stochastic",
-    step_rule: str = "linear",
-    scenarios: Any = None,
-    parameters: Any = None,
-    replicates: Any = None,
-    seed: Any = None,
-    population: Any = None,
-    start: Any = None,
-    stop: Any = None,
-    dt: Any = None,
-    save_every: Any = 1.0,
-    initial: xr.DataArray | None = None,
-    record: Any = None,
-) -> Settings:
-    """Check the keywords of `simulate`, and fill in their defaults."""
-    for what, value, choices in [
-        ("mode", mode, list(MODES)),
-        ("step_rule", step_rule, ["linear", "exponential"]),
-    ]:
-        if not isinstance(value, str) or value not in choices:
-            raise unknown(what, value, choices)
-    stochastic = mode == "stochastic"
-    if initial is not None and scenarios is None and initial.sizes.get("scenario", 1) > 1:
-        scenarios = initial["scenario"].to_numpy().tolist()
-    if initial is not None and start is None and "time" in initial.coords:
-        start = initial["time"].item()
-    chosen = read_scenarios(definition, scenarios)
-    values, draws = read_parameters(definition, parameters)
-    check_together(definition, values, chosen)
-    if replicates is not None:
-        replicates = checks.whole_number("replicates", replicates, 1, 2**62)
-    drawn = stochastic and seed is None
-    seed = secrets.randbits(63) if seed is None else checks.whole_number("seed", seed, 0)
-    if population is not None:
-        checks.number("population", population, positive=True)
-        if stochastic:
-            checks.whole_number("In stochastic mode, population", population, 1, int(MOST_PEOPLE))
-    labels: Labels | None = range(replicates or _REPLICATES) if stochastic else None
+    def of_scenarios(self, names: list[str]) -> Self:
+        initial = self.initial
+        if initial is not None and "scenario" in initial.dims:
+            initial = initial.sel(scenario=names)
+        return replace(self, scenarios={x: self.scenarios[x] for x in names}, initial=initial)
+
+    def of_draws(self, positions: Any) -> Self:
+        if self.draws is None:
+            return self
+        drawn = {n: x[positions] for n, x in self.parameters.items() if isinstance(x, np.ndarray)}
+        initial = self.initial
+        return replace(
+            self,
+            parameters=self.parameters | drawn,
+            draws=self.draws[positions],
+            initial=None
+            if initial is None
+            else initial.isel(draw=positions, missing_dims="ignore"),
+        )
+
+
+def read_settings(definition: Definition, draws: Any = None, **keywords: Any) -> Settings:
+    """Check the keywords of `simulate`, and fill in their defaults. `draws` labels the arrays."""
+    given = {name: keyword.default for name, keyword in DECIDING.items()}
+    given |= {"start": definition.start, "stop": definition.stop, "dt": definition.dt}
+    initial = keywords.get("initial")
     if initial is not None:
-        initial = _line_up_draws(_line_up_scenarios(initial, list(chosen)), draws)
-        labels = _replicates_of(initial, replicates, labels)
+        initial = read_initial(definition, initial)
+        if initial.sizes.get("scenario", 1) > 1:
+            given["scenarios"] = initial["scenario"].to_numpy().tolist()
+        if "time" in initial.coords:
+            given["start"] = initial["time"].item()
+    given |= {name: value for name, value in keywords.items() if value is not None}
+    population = given["population"]  # before it becomes a float, which could round it
+    for name, keyword in DECIDING.items():
+        if keyword.check and given[name] is not None:
+            given[name] = keyword.check(name, given[name])
+    stochastic = given["mode"] == "stochastic"
+    if stochastic and population is not None:
+        checks.whole_number("In stochastic mode, population", population, 1, int(MOST_PEOPLE))
+
+    scenarios = read_scenarios(definition, given["scenarios"])
+    values, own = read_parameters(definition, given["parameters"])
+    check_together(definition, values, scenarios)
+    draws = own if draws is None else labels_of(xr.DataArray(draws, name="draw"), "parameters")
+    replicates: Labels | None = range(given["replicates"] or _REPLICATES) if stochastic else None
+    if initial is not None:
+        initial = _line_up_draws(_line_up_scenarios(initial, list(scenarios)), draws)
+        replicates = _replicates_of(initial, given["replicates"], replicates)
         if draws is not None and "draw" in initial.dims:
             draws = labels_of(initial["draw"], "initial")
-    return Settings(
-        mode,
-        step_rule,
-        chosen,
-        values,
-        draws,
-        labels,
-        seed if stochastic else None,
-        None if population is None else float(population),
-        Times.checked(
-            definition.start if start is None else start,
-            definition.stop if stop is None else stop,
-            definition.dt if dt is None else dt,
-            1.0 if save_every is None else save_every,
-        ),
-        initial,
-        _read_record(definition, record),
-        drawn,
-    )
+    seed_drawn = stochastic and given["seed"] is None
+    given |= {
+        "scenarios": scenarios,
+        "parameters": values,
+        "replicates": replicates,
+        "seed": read_seed(given["seed"]) if stochastic else None,
+        "initial": initial,
+        "record": _read_record(definition, given["record"]),
+    }
+    settings = Settings(**given, draws=draws, seed_drawn=seed_drawn)
+    settings.times.check()
+    return settings
+
+
+def read_seed(seed: object) -> int:
+    return secrets.randbits(63) if seed is None else checks.whole_number("seed", seed, 0)
 
 
 def _read_record(definition: Definition, record: Any) -> tuple[str, ...]:
     if record is None:
         return tuple(name for name, x in definition.variables.items() if x.kind != "flow")
-    names = (
-        list(record) if isinstance(record, Iterable) and not isinstance(record, str) else [record]
+    return tuple(
+        read_names(record, definition.variables, "compartment, flow or output", "in record")
     )
-    if not names:
-        raise InputError("record is empty. Name a compartment, flow or output, or leave it out.")
-    for name in names:
-        if not isinstance(name, str) or name not in definition.variables:
-            raise unknown("compartment, flow or output", name, definition.variables, "in record")
-    return tuple(dict.fromkeys(map(str, names)))
 
 
 def _line_up_scenarios(initial: xr.DataArray, names: list[str]) -> xr.DataArray:
-    """Scenarios go on from their namesakes. A single state is a start for all of them."""
+    """Each scenario continues from the one of its name. A single state is a start for all."""
     if initial.sizes.get("scenario", 1) == 1:
         return initial.isel(scenario=0, missing_dims="ignore").drop_vars(
             "scenario", errors="ignore"

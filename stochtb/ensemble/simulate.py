@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from stochtb.ensemble.dataset import InMemory
-from stochtb.ensemble.initial import read_initial
+from stochtb.ensemble.dataset import InMemory, Store
+from stochtb.ensemble.keywords import Mode, StepRule, split_keywords
 from stochtb.ensemble.parallel.dask import Cluster
-from stochtb.ensemble.parallel.threads import Workers, progress_bar
+from stochtb.ensemble.parallel.progress import progress_bar
+from stochtb.ensemble.parallel.threads import Workers
 from stochtb.ensemble.plan import make_plan
 from stochtb.ensemble.settings import Settings, read_settings
-from stochtb.errors import InputError, SimulationError
+from stochtb.errors import SimulationError
 from stochtb.model.definition import Definition
-from stochtb.model.model import Model
+from stochtb.model.model import Model, definition_of
 
 if TYPE_CHECKING:
     from stochtb.ensemble.storage.resume import Unfinished
@@ -24,8 +25,8 @@ if TYPE_CHECKING:
 def simulate(
     model: Model,
     *,
-    mode: str = "stochastic",
-    step_rule: str = "linear",
+    mode: Mode = "stochastic",
+    step_rule: StepRule = "linear",
     scenarios: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None,
     parameters: Any = None,
     replicates: int | None = None,
@@ -57,74 +58,48 @@ def simulate(
     threads: by default, the cores that this process may use. They never change the numbers.
     progress: whether to show a bar. By default, only on a terminal.
     out: a NetCDF file to stream to. The result then reads from it only what is used. If the run is
-        interrupted, the same call goes on where it stopped.
+        interrupted, the same call resumes it.
     client: a dask.distributed.Client, whose workers take the place of the threads.
     """
-    definition, settings = settings_for(
-        model,
-        mode=mode,
-        step_rule=step_rule,
-        scenarios=scenarios,
-        parameters=parameters,
-        replicates=replicates,
-        seed=seed,
-        population=population,
-        start=start,
-        stop=stop,
-        dt=dt,
-        save_every=save_every,
-        initial=initial,
-        record=record,
-    )
-    return execute(definition, settings, threads=threads, progress=progress, out=out, client=client)
-
-
-def split_keywords(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those of `simulate` that decide the numbers, and those that say only how to get them."""
-    means = {
-        key: x for key, x in keywords.items() if key in ("threads", "progress", "out", "client")
-    }
-    return {key: x for key, x in keywords.items() if key not in means}, means
-
-
-def attempt(model: Model, **keywords: Any) -> tuple[xr.Dataset, dict[int, str]]:
-    """As `simulate`, but going on past draws that cannot run.
-
-    Also returns the reason for each such draw, by its position. Its values mean nothing.
-    """
-    failures: dict[int, str] = {}
-    settings, means = split_keywords(keywords)
-    result = execute(*settings_for(model, **settings), **means, failures=failures)
-    return result, dict(sorted(failures.items()))
-
-
-def definition_of(model: Model) -> Definition:
-    if not isinstance(model, Model):
-        advice = f"Load it with load_model({model!r})." if isinstance(model, str) else ""
-        raise InputError(f"Expected a stochtb.Model, not {model!r:.60}. {advice}".strip())
-    return model._definition()
-
-
-def settings_for(model: Model, initial: Any = None, **keywords: Any) -> tuple[Definition, Settings]:
-    definition = definition_of(model)
-    state = None if initial is None else read_initial(definition, initial)
-    return definition, read_settings(definition, initial=state, **keywords)
+    keywords, means = split_keywords(locals())
+    definition = definition_of(means.pop("model"))
+    return execute(definition, read_settings(definition, **keywords), **means)
 
 
 def execute(
     definition: Definition,
     settings: Settings,
     *,
+    out: str | os.PathLike[str] | None = None,
+    amend: Callable[[xr.Dataset], xr.Dataset] | None = None,
+    **means: Any,
+) -> xr.Dataset:
+    """The result of `drive`. `amend` changes it before it is returned or put at `out`."""
+    store: InMemory | Unfinished
+    if out is None:
+        store = InMemory(definition, settings)
+    else:
+        from stochtb.ensemble.storage import resume  # loads h5py
+
+        store = resume.Unfinished(definition, settings, out)
+    with store:
+        drive(definition, store, **means)
+        return store.finish(amend)
+
+
+def drive(
+    definition: Definition,
+    store: Store,
+    *,
     threads: int | None = None,
     progress: bool | None = None,
-    out: str | os.PathLike[str] | None = None,
     client: Any = None,
     failures: dict[int, str] | None = None,
-    amend: Callable[[xr.Dataset], xr.Dataset] | None = None,
-) -> xr.Dataset:
-    """Raises at the first run that fails, unless there are `failures` to note it in.
+) -> None:
+    """The one way to run a model: plan the store's settings, and hand it each block in order.
 
-    `amend` changes the whole result before it is returned or takes its place at `out`.
+    It raises at the first run that fails, unless there are `failures` to note the reason in, by
+    the position of the draw. The values of such a draw mean nothing.
     """
 
     def note(found: dict[int, str]) -> None:
@@ -134,23 +109,15 @@ def execute(
                 raise SimulationError(message)
             failures.setdefault(draw, message)
 
-    workers = Workers(threads) if client is None else Cluster(client)
-    if out is None:
-        store: InMemory | Unfinished = InMemory(definition, settings)
-    else:
-        from stochtb.ensemble.storage import resume  # loads h5py
-
-        store = resume.Unfinished(definition, settings, out)
-    with store:
-        with workers, progress_bar(progress, definition.name, prod(settings.shape)) as advance:
-            plan = make_plan(definition, store.settings, workers)
-            note(plan.failures)
-            note(store.failures)
-            store.begin(plan)
-            advance(store.done)
-            run = plan.run if client is None else plan.run_to_send
-            for outcome in workers.map(run, plan.blocks(plan.block_size(workers), store.done)):
-                note(outcome.failures)
-                store.write(outcome)
-                advance(outcome.block.end - outcome.block.first)
-        return store.finish(amend)
+    workers, runs = Workers(threads) if client is None else Cluster(client), store.settings.shape
+    with workers, progress_bar(progress, definition.name, prod(runs)) as advance:
+        plan = make_plan(definition, store.settings, workers)
+        note(plan.failures)
+        note(store.failures)
+        store.begin(plan)
+        advance(store.done)
+        run = plan.run if client is None else plan.run_to_send
+        for outcome in workers.map(run, plan.blocks(plan.block_size(workers), store.done)):
+            note(outcome.failures)
+            store.write(outcome)
+            advance(outcome.block.end - outcome.block.first)

@@ -11,6 +11,7 @@ from stochtb.ensemble.variables import recorded
 from stochtb.errors import InputError
 from stochtb.model.definition import Definition
 from stochtb.model.expression import shape
+from stochtb.numbers import show_bytes
 from stochtb.tables.text import as_path
 
 _CHECK_ABOVE = 50e6  # bytes; asking the system would slow a small run
@@ -52,8 +53,8 @@ def check_fits(definition: Definition, settings: Settings) -> None:
 def too_large(definition: Definition, settings: Settings, resource: str, free: int) -> str:
     counts = [f"{len(labels):,} {name}s" for name, labels in settings.labels.items()]
     return (
-        f"The result would take {_show(result_bytes(definition, settings))} of {resource} and "
-        f"{_show(free)} is free: {' × '.join(counts)} × {settings.times.saves + 1:,} times × "
+        f"The result would take {show_bytes(result_bytes(definition, settings))} of {resource} and "
+        f"{show_bytes(free)} is free: {' × '.join(counts)} × {settings.times.saves + 1:,} times × "
         f"{len(settings.record)} variables. Reduce replicates or scenarios, name fewer "
         "variables in record, or raise save_every."
     )
@@ -69,7 +70,3 @@ def worth_streaming(definition: Definition, settings: Settings, copies: int, out
 
 def unfinished_folder(out: str | os.PathLike[str]) -> Path:
     return Path(f"{os.path.realpath(as_path(out))}.unfinished")
-
-
-def _show(size: int) -> str:
-    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"

@@ -6,7 +6,7 @@ from math import isclose, isfinite
 import numpy as np
 
 from stochtb.errors import InputError
-from stochtb.model import checks
+from stochtb.numbers import show_step
 
 _MOST_STEPS = 2**32  # A step's number is one 32-bit word of the address of its random numbers.
 
@@ -18,18 +18,7 @@ class Times:
     dt: float
     save_every: float
 
-    @staticmethod
-    def checked(start: object, stop: object, dt: object, save_every: object) -> "Times":
-        times = Times(
-            checks.number("start", start),
-            checks.number("stop", stop),
-            checks.number("dt", dt, positive=True),
-            checks.number("save_every", save_every, positive=True),
-        )
-        times._check()
-        return times
-
-    def _check(self) -> None:
+    def check(self) -> None:
         span = self.stop - self.start
         if span < 0:
             raise InputError(
@@ -72,9 +61,3 @@ class Times:
 
 def _is_whole(ratio: float) -> bool:
     return isfinite(ratio) and isclose(ratio, round(ratio), rel_tol=1e-9, abs_tol=1e-9)
-
-
-def show_step(dt: float) -> str:
-    """As a modeller writes it: 1/48."""
-    steps = round(1 / dt) if dt > 1e-15 else 0
-    return f"1/{steps}" if steps > 1 and isclose(steps * dt, 1) else f"{dt:.10g}"

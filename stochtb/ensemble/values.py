@@ -1,6 +1,5 @@
 """The parameters and scenarios that a run was asked for."""
 
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,10 +10,9 @@ from stochtb.errors import InputError, unknown
 from stochtb.model.definition import Definition
 from stochtb.model.parameters import Value, check_shares, resolve, single_values
 from stochtb.model.schedule import Schedule
-from stochtb.tables.draws import read_draw_table
+from stochtb.tables.draws import is_table, read_draws, shared_labels
 
 Scenarios = dict[str, dict[str, float | Schedule]]
-MOST_LABEL = 2**32 - 1  # Draws and replicates are each one word of a random number's address.
 
 
 def read_parameters(
@@ -23,43 +21,12 @@ def read_parameters(
     """The values that differ from the model's, and the labels of the draws if there are any."""
     if given is None:
         return {}, None
-    if isinstance(given, str | os.PathLike):
-        given = draws_in_file(definition, given)
-    if hasattr(given, "columns"):  # a table, with one row for each draw
-        names = list(given.columns)
-        if len(set(names)) < len(names):
-            raise InputError(f"The table of parameters has a column twice: {names}.")
-        given = {name: np.asarray(given[name]) for name in names}
+    if is_table(given):
+        given = read_draws(given, definition.parameters)
     values = resolve(definition.parameters, given)
-    sizes = {name: len(value) for name, value in values.items() if isinstance(value, np.ndarray)}
-    if len(set(sizes.values())) > 1:
-        listed = ", ".join(f"{name} has {size:,}" for name, size in sizes.items())
-        raise InputError(f"Arrays of parameters must be equally long, but {listed}.")
-    if not sizes:
-        return values, None
-    for value in given.values():
-        if isinstance(value, xr.DataArray) and value.dims == ("draw",) and "draw" in value.coords:
-            return values, labels_of(value["draw"], "parameters")
-    return values, np.arange(max(sizes.values()))
-
-
-def draws_in_file(definition: Definition, path: str | os.PathLike[str]) -> dict[str, xr.DataArray]:
-    """Each parameter's values over a labelled `draw`, from a CSV, TSV or xlsx file."""
-    columns, labels = read_draw_table(path, definition.parameters, MOST_LABEL)
-    values = resolve(definition.parameters, columns, f"in '{path}'")
-    return {name: xr.DataArray(x, {"draw": labels}, "draw") for name, x in values.items()}
-
-
-def labels_of(coordinate: xr.DataArray, owner: str) -> np.ndarray:
-    """Labels of draws or replicates, which say where each one's random numbers are."""
-    labels = np.atleast_1d(coordinate.to_numpy())
-    valid = labels.dtype.kind in "iu" and labels.size and np.unique(labels).size == labels.size
-    if not valid or labels.min() < 0 or labels.max() > MOST_LABEL:
-        raise InputError(
-            f"The {coordinate.name} labels of `{owner}` must be distinct whole numbers from 0 to "
-            f"{MOST_LABEL:,}. Number them afresh with assign_coords."
-        )
-    return labels.astype(np.int64)
+    drawn: dict[str, Any] = {name: x for name, x in values.items() if isinstance(x, np.ndarray)}
+    drawn |= {name: x for name, x in given.items() if isinstance(x, xr.DataArray) and x.ndim}
+    return values, shared_labels(drawn) if drawn else None
 
 
 def read_scenarios(definition: Definition, given: Any) -> Scenarios:

@@ -10,7 +10,7 @@ from stochtb.engine import layout
 from stochtb.errors import SimulationError
 from stochtb.model.definition import Definition
 from stochtb.model.expression import Axes, shape
-from stochtb.model.graph import Node
+from stochtb.model.quantities import traits_of
 
 
 class Recorded(NamedTuple):
@@ -55,13 +55,11 @@ def columns_of(definition: Definition, names: tuple[str, ...], whole: bool) -> n
 @lru_cache(maxsize=64)
 def recorded(definition: Definition, names: tuple[str, ...], whole: bool) -> dict[str, Recorded]:
     """With `whole`, sums of people are integers."""
-    counting: list[bool] = []
-    for node in definition.nodes:
-        counting.append(_counts_people(node, counting))
+    traits = traits_of(definition)
     variables = {}
     for name in names:
         variable = definition.variables[name]
-        counts = all(counting[node] for node in variable.nodes)
+        counts = all(traits[node].people for node in variable.nodes)
         axes = {stratum: definition.strata[stratum] for stratum in variable.axes}
         places = [[axes[stratum].index(x) for x in own] for stratum, own in variable.axes.items()]
         variables[name] = Recorded(
@@ -74,9 +72,3 @@ def recorded(definition: Definition, names: tuple[str, ...], whole: bool) -> dic
             {"long_name": variable.meaning, "units": variable.unit},
         )
     return variables
-
-
-def _counts_people(node: Node, earlier: list[bool]) -> bool:
-    if node.op in ("add", "subtract"):
-        return earlier[node.a] and earlier[node.b]
-    return node.op in ("state", "count", "population") or node == Node("number", value=0.0)

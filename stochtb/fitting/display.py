@@ -1,65 +1,82 @@
-"""What a least-squares fit and a posterior share."""
+"""A fit set out for people: the same tables in a terminal, a Python prompt and a notebook."""
 
-import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stochtb.model.markup import bullets, element, section, table
+from stochtb.model.notebook import bullets, element, section, table
+from stochtb.numbers import show_figure, show_interval, show_range
 
 _MOST_ROWS = 200
 
 
-class Fitted:
-    """Plain data, which can be saved, and which equals another of the same contents."""
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file, whole or not at all, for `load_fit` or for a study's `fit`."""
-        from stochtb.fitting.files import save_fit
-
-        save_fit(self, path)
-
-    def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and _same(vars(self), vars(other))
-
-
-def show(number: float) -> str:
-    return f"{number:,.0f}" if 1e4 <= abs(number) < 1e15 else f"{number:.5g}"
+def as_text(heading: str, estimates: pd.DataFrame, targets: pd.DataFrame, problems: list) -> str:
+    """Its problems come last, next to the prompt."""
+    parts = [f"{heading}\n{_score(targets)}"]
+    for title, rows in _tables(estimates, targets).items():
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        parts.append("\n".join([title, *lines]))
+    if problems:
+        parts.append("\n  - ".join(["Problems", *problems]))
+    return "\n\n".join(parts)
 
 
-def fit_html(heading: str, estimates: pd.DataFrame, targets: pd.DataFrame, problems: list) -> str:
-    """A fit as a notebook shows it, with its problems first."""
-    cut = f" (the first {_MOST_ROWS}; `table` has all)" * (len(targets) > _MOST_ROWS)
-    parts = [
-        element("strong", heading),
-        section("Problems", bullets(problems), shown=True),
-        section("Parameters", _table(estimates.reset_index(names="parameter")), shown=True),
-        section(f"Targets{cut}", _table(targets[:_MOST_ROWS]), shown=True),
-    ]
+def as_html(heading: str, estimates: pd.DataFrame, targets: pd.DataFrame, problems: list) -> str:
+    parts = [element("strong", heading), element("p", _score(targets))]
+    parts.append(section("Problems", bullets(problems), shown=True))
+    for title, (headings, *rows) in _tables(estimates, targets).items():
+        parts.append(section(title, table(headings, rows), shown=True))
     return f"<div>{''.join(parts)}</div>"
 
 
-def _table(frame: pd.DataFrame) -> str:
-    def cell(column: object, value: object) -> object:
-        if isinstance(value, bool):
-            return "yes" if value else "NO"
-        if not isinstance(value, float):
-            return value
-        if np.isnan(value):
-            return ""
-        return f"{value:.8g}" if column in ("since", "time") else show(value)
-
-    rows = [{k: cell(k, x) for k, x in row.items()} for row in frame.to_dict("records")]
-    filled = [name for name in frame if any(row[name] != "" for row in rows)]
-    return table(filled, ([row[name] for name in filled] for row in rows))
+def _score(targets: pd.DataFrame) -> str:
+    return f"It meets {targets['met'].sum():,} of {len(targets):,} targets"
 
 
-def _same(one: Any, other: Any) -> bool:
-    if isinstance(one, dict):
-        return one.keys() == other.keys() and all(_same(one[key], other[key]) for key in one)
-    if isinstance(one, pd.DataFrame):
-        return one.equals(other)
-    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
-        return np.array_equal(one, other)
-    return bool(one == other)
+def _tables(estimates: pd.DataFrame, targets: pd.DataFrame) -> dict[str, list[list[str]]]:
+    """By title, each with its headings first. A column that is empty throughout is left out."""
+    several, first = targets["scenario"].nunique() > 1, targets[:_MOST_ROWS].to_dict("records")
+    cut = f" (the first {_MOST_ROWS}; the fit's `table` has all)" * (len(targets) > _MOST_ROWS)
+    tables = {}
+    for title, rows in [
+        ("Parameters", [_estimate(str(name), row) for name, row in estimates.iterrows()]),
+        (f"Targets{cut}", [_target(row, several) for row in first]),
+    ]:
+        headings = list(dict.fromkeys(name for row in rows for name in row))
+        headings = [name for name in headings if any(row[name] for row in rows)]
+        tables[title] = [headings, *([row[name] for name in headings] for row in rows)]
+    return tables
+
+
+def _estimate(name: str, row: pd.Series) -> dict[str, str]:
+    if "fitted" in row:
+        values = {key: show_figure(row[key], 6) for key in ("start", "fitted")}
+        return {"parameter": name, **values, "bounds": show_range((row["low"], row["high"]))}
+    return {
+        "parameter": name,
+        "median": show_figure(row["median"]),
+        "95% interval": show_interval(row["low"], row["high"]),
+        "r_hat": f"{row['r_hat']:.3f}",
+        **{key: f"{row[key]:,.0f}" for key in ("ess_bulk", "ess_tail")},
+    }
+
+
+def _target(row: Mapping[Any, Any], with_scenario: bool) -> dict[str, str]:
+    since = "" if np.isnan(row["since"]) else f"{row['since']:.10g} to "
+    return {
+        "output": row["output"],
+        "scenario": row["scenario"] if with_scenario else "",
+        "time": f"{since}{row['time']:.10g}",
+        "value": within(row["value"], row["low"], row["high"]),
+        "fitted": within(row["fitted"], row.get("fitted_low", 0), row.get("fitted_high", 0)),
+        "met": "yes" if row["met"] else "NO",
+        "residual": f"{row['residual']:z.2f}",
+    }
+
+
+def within(value: float, low: float, high: float, digits: int = 4) -> str:
+    """A value, and its interval if it has one."""
+    return show_figure(value, digits) + f" ({show_interval(low, high, digits)})" * bool(low < high)

@@ -1,21 +1,25 @@
-"""The search for least squares, which goes round the points that cannot run."""
+"""Fit parameters to targets by bounded least squares, going round the points that cannot run."""
 
+import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import least_squares
 from scipy.stats import qmc
 
-from stochtb.errors import SimulationError
+from stochtb.errors import FitWarning, SimulationError
 from stochtb.fitting.objective import Objective
+from stochtb.fitting.problems import doubtful_parameters, missed_targets
+from stochtb.fitting.results import Fit
+from stochtb.model.model import Model
 
 _NUDGE = 1e-5  # of a parameter's size: well above the 1e-10 to which equilibria are solved
 _AT_BOUND = 1e-4  # likewise
 _EXACT = 1e-7  # standard deviations
 _TRIAL_EVALUATIONS, _MOST_EVALUATIONS = 10, 200
 _SCATTERED, _RESTARTS = 32, 2
-_WIDER = 4.0  # Without a range, other starts are tried up to this factor away.
 
 
 class Descent(NamedTuple):
@@ -28,7 +32,47 @@ class Descent(NamedTuple):
         return float(self.residuals @ self.residuals)
 
 
-def search(objective: Objective) -> Descent:
+def calibrate(
+    model: Model, targets: Any, fit: Any, *, parameters: Any = None, **settings: Any
+) -> Fit:
+    """The values of the parameters in `fit` that bring the model nearest to the targets.
+
+    targets: a DataFrame, a file, {column: values} or a list of rows, with the columns `output`,
+        `time` and `value`, and optionally `low` and `high` (a 95% interval), `scenario` (by
+        default the first) and `since`. A count, or a rate made from counts, covers the year that
+        ends at its time, or is summed from `since`. `active[mdr]` is one level of `active`.
+    fit: names of parameters or families, {name: (low, high)}, or a list that mixes these.
+        Without (low, high), a parameter may take any valid value.
+    parameters: values to hold, and starting values for those in `fit`. By default, the model's.
+    settings: keywords of `simulate`. The mode is "ode" unless it is given as "deterministic".
+
+    Each of the result's `problems` is also issued as a warning.
+    """
+    objective = Objective(model, targets, fit, parameters, **settings)
+    found = _search(objective)
+    table = objective.table(found.point)
+    problems = list(objective.targets.skipped)
+    if not found.settled:
+        problems.append(
+            "The search stopped before it had settled. Start it again from this fit's "
+            "parameters, or fit fewer."
+        )
+    problems += [
+        *missed_targets(table, "the fit gives"),
+        *doubtful_parameters(objective, found.point),
+    ]
+    for problem in problems:
+        warnings.warn(problem, FitWarning, stacklevel=2)
+    low, high = objective.bounds.T
+    estimates = pd.DataFrame(
+        {"start": objective.start, "fitted": found.point, "low": low, "high": high},
+        pd.Index(objective.names, name="parameter"),
+    )
+    values = objective.parameters(found.point)
+    return Fit(values, table, problems, estimates, model.name, dict(model.options))
+
+
+def _search(objective: Objective) -> Descent:
     """From the start and, while a target is missed, from the best of some scattered points.
 
     Each gets a short trial, so that little time is lost where one strain has taken over or TB has
@@ -50,24 +94,7 @@ def search(objective: Objective) -> Descent:
     return best if best.settled else _descend(objective, best.point, _MOST_EVALUATIONS)
 
 
-def sizes(objective: Objective, point: np.ndarray) -> np.ndarray:
-    """What counts as a large change in each parameter: its own size, or its range's if less."""
-    width = np.diff(objective.ranges)[:, 0]
-    width = np.where(np.isfinite(width), width, np.nan)
-    usual = np.where(objective.start != 0, abs(objective.start), np.nan_to_num(width, nan=1.0))
-    size = np.fmin(np.maximum(abs(point), usual / 10), width)
-    return np.minimum(size, np.diff(objective.bounds)[:, 0])
-
-
-def plausible(objective: Objective, point: np.ndarray) -> np.ndarray:
-    """[name, end] of each parameter's range, or else of a span around the point."""
-    around = np.sort(np.outer(point, [1 / _WIDER, _WIDER]))
-    around[point == 0] = [-1, 1]
-    ends = np.where(np.isfinite(objective.ranges), objective.ranges, around)
-    return np.clip(ends, objective.bounds[:, :1], objective.bounds[:, 1:])
-
-
-def slopes(objective: Objective, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _slopes(objective: Objective, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """[name, target] changes in the residuals per unit. NaN where a step cannot run."""
     residuals = objective.residuals(np.vstack([point, point + np.diag(steps)]))
     return (residuals[1:] - residuals[0]) / steps[:, None]
@@ -76,7 +103,7 @@ def slopes(objective: Objective, point: np.ndarray, steps: np.ndarray) -> np.nda
 def _starts(objective: Objective) -> Iterator[np.ndarray]:
     if not objective.reason(objective.start):
         yield objective.start
-    low, high = plausible(objective, objective.start).T
+    low, high = objective.priors.plausible(objective.start).T
     cube = qmc.Sobol(len(low), rng=np.random.default_rng(0)).random(_SCATTERED)
     points = low + (high - low) * cube
     costs = (objective.residuals(points) ** 2).sum(axis=1)
@@ -85,7 +112,7 @@ def _starts(objective: Objective) -> Iterator[np.ndarray]:
 
 def _descend(objective: Objective, start: np.ndarray, evaluations: int) -> Descent:
     # scipy's first step is as long as its start is far from 0, so each parameter starts at 1.
-    scale, (low, high) = sizes(objective, start), objective.bounds.T
+    scale, (low, high) = objective.priors.sizes(start), objective.bounds.T
 
     def point_at(scaled: np.ndarray) -> np.ndarray:
         return np.clip(start + (scaled - 1) * scale, low, high)
@@ -96,11 +123,11 @@ def _descend(objective: Objective, start: np.ndarray, evaluations: int) -> Desce
 
     def jacobian(scaled: np.ndarray) -> np.ndarray:
         point = point_at(scaled)
-        steps = _NUDGE * sizes(objective, point)
+        steps = _NUDGE * objective.priors.sizes(point)
         steps[point + steps > high] *= -1
-        found = slopes(objective, point, steps)
+        found = _slopes(objective, point, steps)
         if np.isnan(found).any():
-            found = np.where(np.isnan(found), slopes(objective, point, -steps), found)
+            found = np.where(np.isnan(found), _slopes(objective, point, -steps), found)
         return np.nan_to_num(found).T * scale
 
     ones = np.ones(len(start))
@@ -121,7 +148,7 @@ def _descend(objective: Objective, start: np.ndarray, evaluations: int) -> Desce
     found = Descent(point_at(solution.x), solution.fun, solution.status > 0)
     found = _if_no_worse(objective, found, np.where(idle, objective.start, found.point))
     # The search stays strictly inside the bounds.
-    near = _AT_BOUND * sizes(objective, found.point)
+    near = _AT_BOUND * objective.priors.sizes(found.point)
     snapped = np.select(
         [found.point - low < near, high - found.point < near], [low, high], found.point
     )

@@ -5,16 +5,19 @@ then summed over a target's interval, and the last steps of its arithmetic are d
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from math import ceil, floor, gcd
 from typing import NamedTuple
 
 import numpy as np
 
-from stochtb.ensemble.times import Times, show_step
+from stochtb.ensemble.times import Times
 from stochtb.errors import InputError
 from stochtb.fitting.targets import Targets
 from stochtb.model.definition import Definition, Variable
-from stochtb.model.graph import OPERATIONS, Node, evaluate
+from stochtb.model.graph import Node, evaluate
+from stochtb.model.quantities import Kind, kind_of, traits_of
+from stochtb.numbers import show_step
 
 _NEAR = 1e-4  # of a step
 _MOST_STEPS = 10**7
@@ -23,12 +26,11 @@ _MOST_STEPS = 10**7
 class Reading(NamedTuple):
     scenario: int
     roots: tuple[int, ...]
-    edges: (
-        np.ndarray
-    )  # of its intervals, in steps from the start. An instant has two that are equal.
+    # Of its intervals, in steps from the start. An instant has two that are equal.
+    edges: np.ndarray
 
 
-class Readings:
+class Predictions:
     """`definition` is the model with the parts as its variables, and `times` the run they need."""
 
     def __init__(
@@ -40,7 +42,7 @@ class Readings:
         dt: float,
     ) -> None:
         self._start, self._dt = start, dt
-        self._tallied, self._additive = _kinds(definition.nodes)
+        self._model, self._traits = definition, traits_of(definition)
         self._readings = [
             Reading(scenario, roots, self._edges(place, row, roots))
             for scenario, roots, place, row in zip(
@@ -55,13 +57,11 @@ class Readings:
         steps = np.concatenate([[0], *(reading.edges for reading in self._readings)])
         self._first, last = int(steps.min()), int(steps.max())
         self._every = gcd(*(steps - self._first).tolist()) or 1
-        self.times = Times.checked(
-            start + self._first * dt, start + last * dt, dt, self._every * dt
-        )
+        self.times = Times(start + self._first * dt, start + last * dt, dt, self._every * dt)
+        self.times.check()
         self.earliest = targets.places[np.argmin([x.edges[0] for x in self._readings])]
         parts = self._parts(definition.nodes, {x for roots in targets.nodes for x in roots})
-        variables = {f"part_{x}": Variable("output", {}, (x,), "", "") for x in sorted(parts)}
-        self.definition = replace(definition, variables=variables)
+        self.definition = _reporting(definition, frozenset(parts))
         self._nodes = [
             Node("state", i) if i in parts else node for i, node in enumerate(definition.nodes)
         ]
@@ -90,7 +90,7 @@ class Readings:
 
         def leaf(node: Node) -> np.ndarray:
             values = saved[f"part_{node.a}"]
-            if not self._additive[node.a]:
+            if not self._traits[node.a].tallied:
                 return values[:, ends]
             sums = [values[:, a + 1 : b + 1].sum(axis=1) for a, b in zip(begins, ends, strict=True)]
             return np.stack(sums, axis=1)
@@ -105,7 +105,7 @@ class Readings:
             if (node := waiting.pop()) in seen:
                 continue
             seen.add(node)
-            if self._additive[node] or not self._tallied[node]:
+            if self._traits[node].unweighted or not self._traits[node].tallied:
                 parts.add(node)
             else:
                 waiting += [nodes[node].a, nodes[node].b]
@@ -114,7 +114,8 @@ class Readings:
     def _edges(self, place: str, target: dict, roots: tuple[int, ...]) -> np.ndarray:
         output, time, since = target["output"], target["time"], target["since"]
         end = self._step(f"{place} has the time", time)
-        if not any(self._tallied[root] for root in roots):
+        kind = kind_of(self._model, roots)
+        if kind is Kind.STOCK:
             if not np.isnan(since):
                 raise InputError(
                     f"{place} has `since`, but {output!r} is read at an instant, so it has no sum "
@@ -124,12 +125,16 @@ class Readings:
         if np.isnan(since):
             return np.array([self._step(f"{place} covers the year from", time - 1), end])
         begin = self._step(f"{place} is a sum since", since)
-        if all(self._additive[root] for root in roots):
-            return np.array([begin, end])
         years = round(time - since)
-        if not years or abs(time - since - years) > _NEAR * self._dt or (end - begin) % years:
+        yearly = (
+            years and abs(time - since - years) <= _NEAR * self._dt and not (end - begin) % years
+        )
+        # A count's weight may change with time, so it too is read year by year where it can be.
+        if all(self._traits[x].unweighted for x in roots) or (kind is Kind.COUNT and not yearly):
+            return np.array([begin, end])
+        if not yearly:
             raise InputError(
-                f"{place} sums {output!r} from {since:.10g} to {time:.10g}. That is not a plain "
+                f"{place} sums {output!r} from {since:.10g} to {time:.10g}. That is not a "
                 "count, so it is summed year by year. Give a whole number of years."
             )
         return np.arange(begin, end + 1, (end - begin) // years)
@@ -150,12 +155,7 @@ class Readings:
         return round(steps)
 
 
-def _kinds(nodes: tuple[Node, ...]) -> tuple[list[bool], list[bool]]:
-    """Which nodes depend on a tally, and which are sums of tallies and so add up over time."""
-    tallied: list[bool] = []
-    additive: list[bool] = []
-    for op, a, b, _ in nodes:
-        tally = op in ("count", "integral")
-        tallied.append(tally or (op in OPERATIONS and (tallied[a] or tallied[b])))
-        additive.append(tally or (op in ("add", "subtract") and additive[a] and additive[b]))
-    return tallied, additive
+@lru_cache(maxsize=4)  # The engine keeps its programs by the definition's identity.
+def _reporting(definition: Definition, parts: frozenset[int]) -> Definition:
+    variables = {f"part_{x}": Variable("output", {}, (x,), "", "") for x in sorted(parts)}
+    return replace(definition, variables=variables)

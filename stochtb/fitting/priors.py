@@ -1,6 +1,6 @@
-"""Which parameters a fit moves: their starting values, bounds and plausible ranges."""
+"""What is known of the fitted parameters before the data: starts, bounds and plausible ranges."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import nan
 from typing import Any
@@ -9,15 +9,16 @@ import numpy as np
 
 from stochtb.analysis.uncertainty.distributions import Variation
 from stochtb.ensemble.values import in_force
-from stochtb.errors import InputError, unknown
-from stochtb.model import checks
+from stochtb.errors import InputError
 from stochtb.model.definition import Definition
-from stochtb.model.parameters import Value
+from stochtb.model.parameters import Value, members_of, range_within, read_entries
 from stochtb.model.schedule import Schedule
+
+_WIDER = 4.0  # Without a range, a value is plausible up to this factor away.
 
 
 @dataclass(frozen=True, eq=False)
-class Unknowns:
+class Priors:
     names: list[str]
     start: np.ndarray
     bounds: np.ndarray  # [name, end]
@@ -36,19 +37,33 @@ class Unknowns:
         """With the shares that make up the rest of a sum of 1."""
         return self.variation.completed(dict(zip(self.names, points.T.copy(), strict=True)))
 
+    def sizes(self, point: np.ndarray) -> np.ndarray:
+        """What counts as a large change in each parameter: its own size, or its range's if less."""
+        width = np.diff(self.ranges)[:, 0]
+        width = np.where(np.isfinite(width), width, np.nan)
+        usual = np.where(self.start != 0, abs(self.start), np.nan_to_num(width, nan=1.0))
+        size = np.fmin(np.maximum(abs(point), usual / 10), width)
+        return np.minimum(size, np.diff(self.bounds)[:, 0])
 
-def read_unknowns(definition: Definition, fit: Any, given: Mapping[str, Value]) -> Unknowns:
+    def plausible(self, point: np.ndarray) -> np.ndarray:
+        """[name, end] of each parameter's range, or else of a span around the point."""
+        around = np.sort(np.outer(point, [1 / _WIDER, _WIDER]))
+        around[point == 0] = [-1, 1]
+        ends = np.where(np.isfinite(self.ranges), self.ranges, around)
+        return np.clip(ends, self.bounds[:, :1], self.bounds[:, 1:])
+
+
+def read_priors(definition: Definition, fit: Any, given: Mapping[str, Value]) -> Priors:
     parameters, base = definition.parameters, in_force(definition, given)
-    entries = _entries(fit)
+    entries = read_entries(fit, "fit", "names or {name: (low, high)}")
+    if not entries:
+        raise InputError("fit is empty. Name at least one parameter to fit.")
     limits: dict[str, tuple[float, float] | None] = {}
     for key, pair in entries.items():
-        members = [name for name, p in parameters.items() if key in (name, p.family or name)]
-        if not members:
-            families = (p.family for p in parameters.values() if p.family)
-            raise unknown("parameter", key, dict.fromkeys([*parameters, *families]), "in fit")
-        for name in members:
+        for name, parameter in members_of(parameters, key, "in fit").items():
             if name == key or name not in entries:  # An entry for a member wins over its family's.
-                limits[name] = None if pair is None else _pair(name, pair, parameters[name].bounds)
+                what = f"The range of {name!r} in fit"
+                limits[name] = None if pair is None else range_within(what, pair, parameter.bounds)
     for group in definition.shares:
         _check_shares(group, limits, base)
     start, bounds, ranges = [], [], []
@@ -66,35 +81,7 @@ def read_unknowns(definition: Definition, fit: Any, given: Mapping[str, Value]) 
         bounds.append((low, high))
         ranges.append(plausible if plausible and plausible[0] < plausible[1] else (nan, nan))
     start_, bounds_, ranges_ = (np.array(x, float) for x in (start, bounds, ranges))
-    return Unknowns(list(limits), start_, bounds_, ranges_, Variation(definition, base, {}, {}))
-
-
-def _entries(fit: Any) -> dict[str, Any]:
-    several = isinstance(fit, Iterable) and not isinstance(fit, str | Mapping)
-    entries: dict[str, Any] = {}
-    for item in fit if several else [fit]:
-        if not isinstance(item, str | Mapping):
-            raise InputError(f"fit takes names or {{name: (low, high)}}, not {item!r:.80}.")
-        for name, pair in ({item: None} if isinstance(item, str) else item).items():
-            if name in entries:
-                raise InputError(f"{name!r} is in fit twice. Give it once.")
-            entries[name] = pair
-    if not entries:
-        raise InputError("fit is empty. Name at least one parameter to fit.")
-    return entries
-
-
-def _pair(name: str, pair: Any, valid: tuple[float, float]) -> tuple[float, float]:
-    what = f"The bounds of {name!r} in fit"
-    if isinstance(pair, str | bytes | Mapping):
-        raise InputError(f"{what} must be (low, high), not {pair!r:.80}.")
-    low, high = checks.interval(what, pair)
-    if not valid[0] <= low < high <= valid[1]:
-        raise InputError(
-            f"{what} are ({low:g}, {high:g}), but must have a width and lie within the "
-            f"parameter's own, {valid[0]:g} to {valid[1]:g}."
-        )
-    return low, high
+    return Priors(list(limits), start_, bounds_, ranges_, Variation(definition, base, {}, {}))
 
 
 def _check_shares(

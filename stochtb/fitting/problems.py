@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from stochtb.fitting.display import show
-from stochtb.fitting.least_squares import plausible, sizes
+from stochtb.fitting.display import within
 from stochtb.fitting.objective import Objective
 from stochtb.fitting.targets import describe
+from stochtb.numbers import show_figure
 
 _MOST_LISTED = 10
 _PROBE = 1e-3  # of a parameter's size
@@ -21,17 +21,16 @@ _CANCELLING = 1e-3
 _INVOLVED = 0.03  # the least part that a named parameter has in such a change
 
 
-def missed_targets(table: pd.DataFrame) -> Iterator[str]:
+def missed_targets(table: pd.DataFrame, fit_gives: str) -> Iterator[str]:
     missed = table[~table["met"]]
     worst = missed.loc[missed["residual"].abs().nlargest(_MOST_LISTED).index.sort_values()]
     for target in worst.to_dict("records"):
         name = describe(target)
         if table["scenario"].nunique() > 1:
             name += f" in {target['scenario']!r}"
-        aim = show(target["value"])
-        if target["low"] < target["high"]:
-            aim += f" ({show(target['low'])} to {show(target['high'])})"
-        yield f"The target for {name} is missed: the fit gives {show(target['fitted'])}, not {aim}."
+        fitted = show_figure(target["fitted"], 5)
+        aim = within(target["value"], target["low"], target["high"], 5)
+        yield f"The target for {name} is missed: {fit_gives} {fitted}, not {aim}."
     if len(missed) > len(worst):
         yield f"{len(missed) - len(worst):,} more are missed by less. The table shows them all."
 
@@ -39,8 +38,8 @@ def missed_targets(table: pd.DataFrame) -> Iterator[str]:
 def doubtful_parameters(objective: Objective, point: np.ndarray) -> Iterator[str]:
     """Found by moving each parameter a little to each side, and to the ends of its range."""
     size, (low, high) = len(point), objective.bounds.T
-    step = _PROBE * sizes(objective, point)
-    ends = plausible(objective, point).T
+    step = _PROBE * objective.priors.sizes(point)
+    ends = objective.priors.plausible(point).T
     moved = np.array([np.maximum(point - step, low), np.minimum(point + step, high), *ends])
     points = np.where(np.eye(size, dtype=bool), moved[:, :, None], point)  # [move, moved, name]
     residuals = objective.residuals(np.vstack([point, *points]))

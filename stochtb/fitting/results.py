@@ -1,15 +1,75 @@
-"""The result of a least-squares fit."""
+"""What a fit returns, and its NetCDF-4 file, in which nothing is pickled or executed."""
 
+import json
+import os
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
-from stochtb.fitting.display import Fitted, fit_html, show
+from stochtb.ensemble.storage.files import KIND, read_dataset, save
+from stochtb.ensemble.storage.provenance import DAMAGE, decode, encode, seed_attribute, seed_from
+from stochtb.errors import FileError, InputError
+from stochtb.fitting.display import as_html, as_text
+from stochtb.model import checks
+from stochtb.model.schedule import Schedule
+
+_USUAL_DRAWS = 1000
+# A fit's parameter values, and the variables and attributes that only its kind of file has.
+_Stored = tuple[dict[str, Any], dict[str, Any], dict[str, Any]]
+
+
+class _Fitted(ABC):
+    """Plain data, which can be saved, and which equals another of the same contents."""
+
+    model: str
+    options: dict[str, str]
+    table: pd.DataFrame
+    problems: list[str]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file, whole or not at all, for `load_fit` or for a study's `fit`."""
+        values, data, own = self._stored()
+        # A null keeps the place of a parameter whose values are in the chains.
+        single = {name: None if isinstance(x, np.ndarray) else x for name, x in values.items()}
+        attrs = {
+            KIND: "fit",
+            "model": self.model,
+            "options": json.dumps(self.options),
+            "parameters": json.dumps(single, default=encode),
+            "problems": json.dumps(self.problems),
+        }
+        _, estimates = self._shown()
+        data |= _variables(self.table, "target") | _variables(estimates, "parameter")
+        data["parameter"] = ("parameter", estimates.index.to_numpy(str))
+        save(xr.Dataset(data, attrs=attrs | own), path)
+
+    @abstractmethod
+    def _stored(self) -> _Stored: ...
+
+    @abstractmethod
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        """Its heading, and a row for each fitted parameter."""
+
+    def _variant(self) -> str:
+        options = ", ".join(f"{name}={value}" for name, value in self.options.items())
+        return self.model + f" ({options})" * bool(options)
+
+    def __repr__(self) -> str:
+        return as_text(*self._shown(), self.table, self.problems)
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._shown(), self.table, self.problems)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and _same(vars(self), vars(other))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Fitted):
+class Fit(_Fitted):
     """What `calibrate` found.
 
     parameters: for `simulate`: those that were given, with the fitted ones over them.
@@ -28,25 +88,172 @@ class Fit(Fitted):
     model: str = ""
     options: dict[str, str] = field(default_factory=dict)
 
-    def __repr__(self) -> str:
-        table = self.table.dropna(axis="columns", how="all")
-        times = dict.fromkeys(["since", "time"], "{:.8g}".format)
-        parts = [
-            self._heading(),
-            self.estimates.rename_axis(None).to_string(float_format="{:.6g}".format),
-            table.to_string(
-                index=False,
-                na_rep="",
-                max_rows=60,
-                float_format=show,
-                formatters=times | {"residual": "{:z.2f}".format},
-            ),
-            "\n".join(self.problems),
-        ]
-        return "\n\n".join(filter(None, parts))
+    def _stored(self) -> _Stored:
+        return self.parameters, {}, {"method": "least_squares"}
 
-    def _repr_html_(self) -> str:
-        return fit_html(self._heading(), self.estimates, self.table, self.problems)
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        return f"Least-squares fit of {self._variant()}", self.estimates
 
-    def _heading(self) -> str:
-        return f"Fit that meets {self.table['met'].sum()} of {len(self.table)} targets"
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior(_Fitted):
+    """Draws of the fitted parameters, and the evidence on whether to trust them.
+
+    table: each target beside the median and 95% interval of the model's value.
+    diagnostics: each parameter's median and 95% interval, R-hat and effective sample sizes.
+    problems: plain sentences, which were also issued as warnings.
+    steps: that each walker took after the warm-up.
+    runs: of the model, in the search, the warm-up and the sampling.
+    """
+
+    model: str
+    options: dict[str, str]
+    table: pd.DataFrame
+    diagnostics: pd.DataFrame
+    converged: bool
+    problems: list[str]
+    seed: int
+    walkers: int
+    steps: int
+    runs: int
+    _values: dict[str, Any]  # the given values, and arrays of all the draws, walker after walker
+    _log_density: np.ndarray  # [walker, step]
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """1,000 draws, or all if there are fewer, ready for `simulate`."""
+        return self.draws(min(_USUAL_DRAWS, self.walkers * self.steps))
+
+    def draws(self, size: int) -> dict[str, Any]:
+        """The given parameters, and `size` draws of the fitted ones from all over the chains."""
+        total = self.walkers * self.steps
+        rows = spread_over(total, checks.whole_number("size", size, 1, total), self.seed)
+        return {n: x[rows] if isinstance(x, np.ndarray) else x for n, x in self._values.items()}
+
+    def to_arviz(self) -> Any:
+        """Every draw, with a chain for each walker: InferenceData, or a DataTree from ArviZ 1."""
+        try:
+            import arviz
+        except ImportError:
+            raise InputError(
+                "to_arviz needs ArviZ. Install it with: pip install 'stochtb[arviz]'"
+            ) from None
+
+        shape = self.walkers, self.steps
+        about = {
+            "model": self.model,
+            "seed": seed_attribute(self.seed),
+            "inference_library": "stochtb",
+        }
+        coords = {"chain": np.arange(self.walkers), "draw": np.arange(self.steps)}
+        if clashes := [name for name in self.diagnostics.index if name in coords]:
+            raise InputError(
+                f"ArviZ keeps the name {clashes[0]!r} for itself. Rename the parameter."
+            )
+
+        def group(arrays: dict[str, np.ndarray]) -> xr.Dataset:
+            data = {name: (list(coords), x.reshape(shape).copy()) for name, x in arrays.items()}
+            return xr.Dataset(data, coords, about)
+
+        groups = {
+            "posterior": group({name: self._values[name] for name in self.diagnostics.index}),
+            "sample_stats": group({"lp": self._log_density}),
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.InferenceData(**groups)  # type: ignore[arg-type,unused-ignore]
+        return xr.DataTree.from_dict(groups)
+
+    def _stored(self) -> _Stored:
+        drawn = {name: x for name, x in self._values.items() if isinstance(x, np.ndarray)}
+        chains = np.stack(list(drawn.values())).reshape(len(drawn), self.walkers, self.steps)
+        data = {
+            "sampled": ("sampled", list(drawn)),
+            "chains": (("sampled", "walker", "step"), chains),
+            "log_density": (("walker", "step"), self._log_density),
+        }
+        attrs = {"converged": int(self.converged), "seed": str(seed_attribute(self.seed))}
+        return self._values, data, {"method": "bayesian", **attrs, "runs": self.runs}
+
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        state = "converged" if self.converged else "NOT converged"
+        size = f"{self.walkers} walkers, {self.steps:,} steps each, seed {self.seed}"
+        return f"Bayesian fit of {self._variant()}: {state} ({size})", self.diagnostics
+
+
+def spread_over(total: int, size: int, seed: int) -> np.ndarray:
+    """Evenly spaced rows, or all of them, shuffled so that any leading part is a sample too."""
+    size = min(size, total)
+    return np.random.default_rng(seed).permutation((2 * np.arange(size) + 1) * total // (2 * size))
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit | Posterior:
+    """Read what a fit's `save` or `stochtb calibrate` wrote. It equals the fit that was saved."""
+    data = read_dataset(path, "fit")
+    try:
+        return _fit_from(data)
+    except DAMAGE as error:
+        raise FileError(
+            f"Cannot read the fit in '{path}': part of it is missing or was changed. "
+            "Copy it again from its source, or repeat the fit."
+        ) from error
+
+
+def _fit_from(data: xr.Dataset) -> Fit | Posterior:
+    attrs = data.attrs
+    shared: dict[str, Any] = {
+        "model": str(attrs["model"]),
+        "options": {name: str(x) for name, x in json.loads(attrs["options"]).items()},
+        "problems": list(map(str, json.loads(attrs["problems"]))),
+        "table": _frame(data, "target"),
+    }
+    names = pd.Index(data["parameter"].to_numpy().tolist(), name="parameter")
+    estimates = _frame(data, "parameter").set_axis(names)
+    single = json.loads(attrs["parameters"])
+    if attrs["method"] == "least_squares":
+        values = {name: _value(x) for name, x in single.items()}
+        return Fit(parameters=values, estimates=estimates, **shared)
+    if attrs["method"] != "bayesian":
+        raise ValueError("the method is unknown")
+    chains = data["chains"].transpose("sampled", "walker", "step")
+    return Posterior(
+        diagnostics=estimates,
+        converged=bool(attrs["converged"]),
+        seed=seed_from(attrs["seed"]),
+        walkers=data.sizes["walker"],
+        steps=data.sizes["step"],
+        runs=int(attrs["runs"]),
+        _values={
+            name: chains.sel(sampled=name).to_numpy().ravel() if x is None else _value(x)
+            for name, x in single.items()
+        },
+        _log_density=data["log_density"].to_numpy(),
+        **shared,
+    )
+
+
+def _value(value: Any) -> float | Schedule:
+    return decode(value) if isinstance(value, dict) else float(value)
+
+
+def _variables(frame: pd.DataFrame, dimension: str) -> dict[str, Any]:
+    """A variable for each column, as in `target_value`."""
+    return {
+        f"{dimension}_{name}": (dimension, x.to_numpy(None if x.dtype.kind in "biuf" else str))
+        for name, x in frame.items()
+    }
+
+
+def _frame(data: xr.Dataset, dimension: str) -> pd.DataFrame:
+    prefix = f"{dimension}_"
+    names = [name for name in map(str, data.data_vars) if name.startswith(prefix)]
+    return pd.DataFrame({x.removeprefix(prefix): data[x].to_numpy().tolist() for x in names})
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, dict):
+        return one.keys() == other.keys() and all(_same(one[key], other[key]) for key in one)
+    if isinstance(one, pd.DataFrame):
+        return one.equals(other)
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    return bool(one == other)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochtb.ensemble.simulate import definition_of
 from stochtb.errors import InputError, unknown
+from stochtb.model.checks import is_several
 from stochtb.model.definition import Definition
-from stochtb.model.model import Model
+from stochtb.model.model import Model, definition_of
 from stochtb.tables.grid import key
 from stochtb.tables.table import Table, read_table
 
@@ -40,6 +40,16 @@ class Targets:
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    def __add__(self, other: "Targets") -> "Targets":
+        return Targets(
+            pd.concat([self.frame, other.frame], ignore_index=True),
+            self.skipped + other.skipped,
+            self.places + other.places,
+            self.nodes + other.nodes,
+            np.concatenate([self.logarithmic, other.logarithmic]),
+            np.concatenate([self.sd, other.sd]),
+        )
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
         """How far [..., target] values are above the targets, in standard deviations."""
@@ -94,7 +104,7 @@ def _source(targets: Any) -> Any:
     if isinstance(targets, str | os.PathLike | pd.DataFrame):
         return targets
     if isinstance(targets, Mapping):
-        columns = {n: list(x) if _is_several(x) else x for n, x in targets.items()}
+        columns = {n: list(x) if is_several(x) else x for n, x in targets.items()}
         sizes = {name: len(x) for name, x in columns.items() if isinstance(x, list)}
         if len(set(sizes.values())) > 1:
             listed = ", ".join(f"{name} has {size:,}" for name, size in sizes.items())
@@ -102,7 +112,7 @@ def _source(targets: Any) -> Any:
         size = max(sizes.values(), default=1)
         whole = {name: x if name in sizes else [x] * size for name, x in columns.items()}
         return pd.DataFrame(whole, dtype=object)
-    if not _is_several(targets):
+    if not is_several(targets):
         raise InputError(
             "targets takes a DataFrame, a file's path, {column: values} or a list of rows, "
             f"not {targets!r:.80}."
@@ -111,11 +121,6 @@ def _source(targets: Any) -> Any:
     if not rows:
         raise InputError("targets is empty. Give at least one, as (output, time, value).")
     return pd.DataFrame(rows, dtype=object)
-
-
-def _is_several(value: Any) -> bool:
-    single = isinstance(value, str | bytes) or getattr(value, "ndim", 1) == 0
-    return isinstance(value, Iterable) and not single
 
 
 def _row(number: int, row: Any) -> dict[str, Any]:

@@ -4,16 +4,12 @@ Each is a sub-package whose `build` function returns the model. The options are 
 each annotated with the `Literal` of its values.
 """
 
-from __future__ import annotations
-
 from importlib import import_module
 from pkgutil import iter_modules
-from typing import TYPE_CHECKING, get_args, get_type_hints
+from typing import get_args, get_type_hints
 
-from stochtb.errors import unknown
-
-if TYPE_CHECKING:
-    from stochtb import Model
+from stochtb.model.checks import choice
+from stochtb.model.model import Model
 
 
 def list_models() -> list[str]:
@@ -23,14 +19,11 @@ def list_models() -> list[str]:
 
 def load_model(name: str, /, **options: str) -> Model:
     """A new copy of a built-in model. Options choose a variant, as in `reading="supplement"`."""
-    if not isinstance(name, str) or name not in list_models():
-        raise unknown("model", name, list_models())
+    choice("model", name, list_models())
     build = import_module(f"{__name__}.{name}").build
     choices = {key: get_args(hint) for key, hint in get_type_hints(build).items()}
     del choices["return"]
     for option, value in options.items():
-        if option not in choices:
-            raise unknown("option", option, choices, f"of {name!r}")
-        if not isinstance(value, str) or value not in choices[option]:
-            raise unknown(option, value, choices[option], f"of {name!r}")
+        choice("option", option, choices, f"of {name!r}")
+        choice(option, value, choices[option], f"of {name!r}")
     return build(**options)

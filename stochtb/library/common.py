@@ -1,13 +1,12 @@
-"""What the built-in models share: kinds of parameter, and the six common outputs."""
+"""What the built-in models share: how they declare parameters, and the six common outputs."""
 
-from __future__ import annotations
-
+from collections.abc import Mapping
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from stochtb import Model
-    from stochtb.model.expression import Expression
+from stochtb.model.expression import Expression
+from stochtb.model.model import Model
+from stochtb.model.parameters import Origin, Role, Scheme
 
 
 class Kind(NamedTuple):
@@ -21,6 +20,72 @@ RATE = Kind("per year", (0, inf))
 CONTACT_RATE = Kind("per infectious person-year", (0, inf))
 PROPORTION = Kind("proportion", (0, 1))
 RATIO = Kind("ratio", (0, inf))
+
+
+class Source(NamedTuple):
+    """The keywords of `Model.parameter` that say where a value comes from, and what it is for."""
+
+    text: str
+    origin: Origin
+    role: Role = "input"
+    fixed_under: tuple[Scheme, ...] = ()
+
+
+def published(where: str) -> Source:
+    return Source(f"published: {where}", "published")
+
+
+def fitted(how: str) -> Source:
+    return Source(f"fitted {how}", "fitted", fixed_under=("beta_gamma",))
+
+
+def assumed(why: str) -> Source:
+    return Source(f"assumed: {why}", "assumed")
+
+
+def lever(how: str = "set by each scenario") -> Source:
+    return Source(f"lever: {how}", "", "lever")
+
+
+class Row(NamedTuple):
+    """A parameter. With strata, its value, range and source can be by level."""
+
+    value: object
+    kind: Kind
+    range: object
+    source: Source | list | dict
+    meaning: str
+    strata: tuple[str, ...] = ()
+    sums_to_one: str | None = None
+
+
+def declare(model: Model, rows: Mapping[str, Row]) -> None:
+    for name, row in rows.items():
+        # Sources by level differ only in their text and origin.
+        shared = row.source if isinstance(row.source, Source) else Source("", "")
+        model.parameter(
+            name,
+            row.value,
+            strata=row.strata,
+            meaning=row.meaning,
+            unit=row.kind.unit,
+            bounds=row.kind.bounds,
+            range=row.range,
+            source=_by_level(row.source, "text"),
+            origin=_by_level(row.source, "origin"),
+            role=shared.role,
+            fixed_under=shared.fixed_under,
+            sums_to_one=row.sums_to_one,
+        )
+
+
+def _by_level(source: Source | list | dict, field: str) -> object:
+    if isinstance(source, Source):
+        return getattr(source, field)
+    if isinstance(source, list):
+        return [_by_level(x, field) for x in source]
+    return {level: _by_level(x, field) for level, x in source.items()}
+
 
 PER_100K = "per 100,000"
 PER_100K_YEARS = "per 100,000 person-years"

@@ -1,11 +1,12 @@
 """Checks on the names and numbers that users give."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from math import isfinite
 from numbers import Integral, Real
+from typing import Any
 
-from stochtb.errors import InputError, ModelError
+from stochtb.errors import InputError, ModelError, unknown
 
 # The dimensions and coordinates that a result has whatever its model.
 RESERVED = ("scenario", "draw", "replicate", "time", "population_scale")
@@ -19,6 +20,32 @@ def new_name(kind: str, name: object, *taken: Container[str]) -> str:
     if any(name in names for names in taken):
         raise ModelError(f"The name {name!r} is already in use. Give this {kind} another.")
     return name
+
+
+def is_several(given: Any) -> bool:
+    """An array without dimensions claims to be iterable, and is one value."""
+    single = isinstance(given, str | bytes) or getattr(given, "ndim", 1) == 0
+    return isinstance(given, Iterable) and not single
+
+
+def as_list(given: Any) -> list[Any]:
+    return list(given) if is_several(given) else [given]
+
+
+def read_names(given: Any, known: Iterable[Any], kind: str, where: str = "") -> list[str]:
+    """One name or several, without repeats."""
+    names, choices = as_list(given), list(known)
+    if not names:
+        raise InputError(f"No {kind} is named{' ' * bool(where)}{where}. Name at least one.")
+    return list(dict.fromkeys(str(choice(kind, name, choices, where)) for name in names))
+
+
+def choice(what: str, value: object, choices: Iterable[Any], where: str = "") -> Any:
+    """One of these names."""
+    names = [str(name) for name in choices]
+    if not isinstance(value, str) or value not in names:
+        raise unknown(what, value, filter(None, names), where)
+    return value
 
 
 def number(what: str, value: object, *, positive: bool = False) -> float:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, fields, is_dataclass
-from functools import cached_property
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
+from stochtb.model import legacy
 from stochtb.model.expression import Axes
 from stochtb.model.graph import LEAVES, OPERATIONS, Node
 from stochtb.model.parameters import Parameter
@@ -93,14 +94,22 @@ class Definition:
 
     @cached_property
     def json(self) -> str:
-        return to_json(self)
+        def plain(item: Any) -> dict[str, object]:
+            return {field.name: getattr(item, field.name) for field in fields(item)}
+
+        return json.dumps(self, default=plain, separators=(",", ":"))
 
     @staticmethod
+    @lru_cache(maxsize=4)
     def from_json(text: str) -> Definition:
-        """Raises ValueError unless the text is a whole definition."""
+        """Raises unless the text is a whole definition."""
         from pydantic import TypeAdapter
 
-        definition = TypeAdapter(Definition).validate_python(json.loads(text))
+        parts = json.loads(text)
+        for parameter in parts["parameters"].values():
+            if "role" not in parameter:
+                parameter |= legacy.fields_from(parameter["source"])
+        definition = TypeAdapter(Definition).validate_python(parts)
         definition._check_references()
         return definition
 
@@ -124,15 +133,6 @@ class Definition:
         roots += [node for variable in self.variables.values() for node in variable.nodes]
         if not all(valid) or not all(root in range(len(self.nodes)) for root in roots):
             raise ValueError("the model refers to parts that it does not have")
-
-
-def to_json(value: object) -> str:
-    def plain(item: Any) -> dict[str, object]:
-        if not is_dataclass(item):
-            raise TypeError(f"{item!r} cannot be written as JSON")
-        return {field.name: getattr(item, field.name) for field in fields(item)}
-
-    return json.dumps(value, default=plain, separators=(",", ":"))
 
 
 def label(name: str, levels: dict[str, str]) -> str:

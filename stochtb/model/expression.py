@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochtb.errors import ModelError, unknown
+from stochtb.errors import ModelError
+from stochtb.model import checks
 from stochtb.model.graph import TALLY, Graph, Node
 from stochtb.model.schedule import Schedule
 
@@ -44,6 +45,14 @@ class Scope(Graph):
         return Expression(self, {}, self.add(Node(op, index)))
 
 
+_Method = Callable[["Expression", "Operand"], "Expression"]
+
+
+def _operators(op: str) -> tuple[_Method, _Method]:
+    """With the expression on the left, and on the right."""
+    return lambda a, b: a._combine(op, b), lambda a, b: a._combine(op, b, reverse=True)
+
+
 class Expression:
     """Arithmetic on parameters, compartments and time. It is data: nothing is computed yet."""
 
@@ -63,8 +72,7 @@ class Expression:
             if not wanted:
                 raise ModelError(f"Select at least one level of the stratum {name!r}.")
             for level in wanted:
-                if level not in axes[name]:
-                    raise unknown("level", level, axes[name], f"of the stratum {name!r}")
+                checks.choice("level", level, axes[name], f"of the stratum {name!r}")
             positions = [axes[name].index(level) for level in wanted]
             axis = list(axes).index(name)
             if single:
@@ -107,8 +115,7 @@ class Expression:
         return self._combine("integral", self)
 
     def _require(self, name: str) -> None:
-        if name not in self._axes:
-            raise unknown("stratum", name, self._axes, "in this expression")
+        checks.choice("stratum", name, self._axes, "in this expression")
 
     def _uses(self) -> int:
         return int(np.bitwise_or.reduce([self._scope.uses[node] for node in self._nodes.flat]))
@@ -139,50 +146,16 @@ class Expression:
             scope, axes, [scope.apply(op, x, y) for x, y in zip(left, right, strict=True)]
         )
 
-    def __add__(self, other: Operand) -> Expression:
-        return self._combine("add", other)
-
-    def __radd__(self, other: Operand) -> Expression:
-        return self._combine("add", other, reverse=True)
-
-    def __sub__(self, other: Operand) -> Expression:
-        return self._combine("subtract", other)
-
-    def __rsub__(self, other: Operand) -> Expression:
-        return self._combine("subtract", other, reverse=True)
-
-    def __mul__(self, other: Operand) -> Expression:
-        return self._combine("multiply", other)
-
-    def __rmul__(self, other: Operand) -> Expression:
-        return self._combine("multiply", other, reverse=True)
-
-    def __truediv__(self, other: Operand) -> Expression:
-        return self._combine("divide", other)
-
-    def __rtruediv__(self, other: Operand) -> Expression:
-        return self._combine("divide", other, reverse=True)
-
-    def __pow__(self, other: Operand) -> Expression:
-        return self._combine("power", other)
-
-    def __rpow__(self, other: Operand) -> Expression:
-        return self._combine("power", other, reverse=True)
+    __add__, __radd__ = _operators("add")
+    __sub__, __rsub__ = _operators("subtract")
+    __mul__, __rmul__ = _operators("multiply")
+    __truediv__, __rtruediv__ = _operators("divide")
+    __pow__, __rpow__ = _operators("power")
+    __lt__, __gt__ = _operators("less")
+    __le__, __ge__ = _operators("at_most")
 
     def __neg__(self) -> Expression:
         return 0 - self
-
-    def __lt__(self, other: Operand) -> Expression:
-        return self._combine("less", other)
-
-    def __le__(self, other: Operand) -> Expression:
-        return self._combine("at_most", other)
-
-    def __gt__(self, other: Operand) -> Expression:
-        return self._combine("less", other, reverse=True)
-
-    def __ge__(self, other: Operand) -> Expression:
-        return self._combine("at_most", other, reverse=True)
 
     def __eq__(self, other: object) -> bool:
         # Python's own answer, False, would pass for a rate of 0.
@@ -259,8 +232,7 @@ def pick(value: object, levels: Mapping[str, str], what: str, axes: Axes) -> obj
     for name, level in levels.items():
         if isinstance(value, Mapping):
             for key in value:
-                if key not in axes[name]:
-                    raise unknown("level", key, axes[name], f"of {name!r} in {what}")
+                checks.choice("level", key, axes[name], f"of {name!r} in {what}")
             value = value.get(level)
         elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim):
             if len(value) != len(axes[name]):

@@ -3,31 +3,12 @@
 import re
 from collections.abc import Container, Mapping
 from dataclasses import replace
+from typing import get_args
 
-from stochtb.errors import ModelError, unknown
-from stochtb.model import checks
-from stochtb.model.expression import Axes, Expression, cells, pick
-from stochtb.model.parameters import Parameter, check_shares, checked, single_values
-
-
-class Symbols:
-    """A model's parameters and families as expressions, by attribute or by key."""
-
-    def __init__(self, symbols: Mapping[str, Expression]) -> None:
-        self._symbols = symbols
-
-    def __getattr__(self, name: str) -> Expression:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return self[name]
-
-    def __getitem__(self, name: str) -> Expression:
-        if name not in self._symbols:
-            raise unknown("parameter", name, self._symbols)
-        return self._symbols[name]
-
-    def __dir__(self) -> list[str]:
-        return list(self._symbols)
+from stochtb.errors import ModelError
+from stochtb.model import checks, legacy
+from stochtb.model.expression import Axes, cells, pick
+from stochtb.model.parameters import Origin, Parameter, check_shares, checked, single_values
 
 
 def family_name(pattern: object, taken: Container[str]) -> str:
@@ -38,17 +19,18 @@ def family_name(pattern: object, taken: Container[str]) -> str:
     return checks.new_name("parameter", pattern, taken)
 
 
-def members(
+def new_members(
     pattern: str,
     axes: Axes,
     common: Parameter,
     taken: Container[str],
-    *,
-    value: object,
-    range: object,
-    source: object,
+    by_level: tuple[object, object, object, object],
+    unmarked: bool,
 ) -> dict[str, Parameter]:
-    """Each cell's parameter: what all have in `common`, with its own value, range and source."""
+    """Each cell's parameter: all of `common`, but its own value, range, source and origin.
+
+    `unmarked` says that no role, origin or fixed_under was given.
+    """
     new: dict[str, Parameter] = {}
     for levels in cells(axes):
         name = pattern
@@ -57,21 +39,23 @@ def members(
             name = name.replace(slot, level) if slot in pattern else f"{name}_{level}"
         if name in taken or name in new or "{" in name:
             raise ModelError(f"{name!r} is in use, or names a stratum that {pattern!r} lacks.")
-        own, span, origin = (pick(x, levels, repr(pattern), axes) for x in (value, range, source))
+        own, span, source, origin = (pick(x, levels, repr(pattern), axes) for x in by_level)
         if own is None:
             raise ModelError(f"The parameter {name!r} has no value. Give it one.")
         default = single_values({name: common}, {name: own}, "")[name]
         plausible = None if span is None else checks.interval(f"The range of {name!r}", span)
         for end in plausible or ():
             checked(name, end, common.bounds, "at one end of its range")
+        marks = {"origin": checks.choice("origin", origin or "", get_args(Origin))}
         suffix = f" ({', '.join(levels.values())})" if axes else ""
         new[name] = replace(
             common,
             value=default,
             meaning=f"{common.meaning}{suffix}".strip(),
             range=plausible,
-            source=str(origin or ""),
+            source=str(source or ""),
             levels=tuple(levels.values()),
+            **(legacy.fields_from(str(source or ""), name) if unmarked else marks),
         )
     return new
 
@@ -82,8 +66,7 @@ def share_groups(
     """The sets of members that differ only in the stratum `over`, each of which must sum to 1."""
     if over is None:
         return []
-    if over not in axes:
-        raise unknown("stratum", over, axes, f"in sums_to_one of {family!r}")
+    checks.choice("stratum", over, axes, f"in sums_to_one of {family!r}")
     groups: dict[tuple[str, ...], tuple[str, ...]] = {}
     for name, levels in zip(parameters, cells(axes), strict=True):
         others = tuple(level for stratum, level in levels.items() if stratum != over)

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochtb.errors import ModelError
+
 # What a node's value can depend on, as bits.
 TIME, STATE, TALLY = 1, 2, 4
 
@@ -60,6 +62,8 @@ class Graph:
 
     def add(self, node: Node) -> int:
         if node not in self._index:
+            if node.op not in LEAVES and node.op not in OPERATIONS and node.op != "integral":
+                raise ModelError(f"There is no operation {node.op!r}.")
             self._index[node] = len(self.nodes)
             self.nodes.append(node)
             if node.op in LEAVES:
@@ -75,7 +79,7 @@ class Graph:
 
     def apply(self, op: str, a: int, b: int) -> int:
         left, right = self.nodes[a], self.nodes[b]
-        if op not in ("integral", "arrivals") and left.op == right.op == "number":
+        if op in OPERATIONS and op != "arrivals" and left.op == right.op == "number":
             with np.errstate(all="ignore"):
                 return self.number(OPERATIONS[op](left.value, right.value))
         if op in ("add", "multiply"):

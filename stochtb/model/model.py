@@ -2,23 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from math import inf
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Generic, TypeVar, get_args
 
-from stochtb.errors import ModelError, unknown
+from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
 from stochtb.model.definition import Arrow, Cell, Definition, History, Move, Scenario, Variable
-from stochtb.model.display import model_html
 from stochtb.model.expression import Axes, Expression, Operand, Scope, all_levels, cells, pick
-from stochtb.model.family import Symbols, family_name, members, share_groups
+from stochtb.model.family import family_name, new_members, share_groups
 from stochtb.model.flows import OUTSIDE, End, Flow, Part, People, rows
 from stochtb.model.graph import STATE, TALLY, Node
-from stochtb.model.parameters import Parameter, single_values
+from stochtb.model.notebook import bullets, element, section, table
+from stochtb.model.parameters import Parameter, Role, Scheme, show_value, single_values
 from stochtb.model.strata import Stratum
+from stochtb.numbers import show_range
 
 Strata = Stratum | str | Sequence[Stratum | str]
+Named = TypeVar("Named")
+
+
+class ByName(Generic[Named]):
+    """A model's parameters or compartments, by attribute or by key."""
+
+    def __init__(self, kind: str, parts: Mapping[str, Named]) -> None:
+        self._kind, self._parts = kind, parts
+
+    def __getattr__(self, name: str) -> Named:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def __getitem__(self, name: str) -> Named:
+        checks.choice(self._kind, name, self._parts)
+        return self._parts[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parts)
+
+    def __dir__(self) -> list[str]:
+        return list(self._parts)
 
 
 class Model:
@@ -87,9 +112,14 @@ class Model:
         return MappingProxyType(self._scenarios)
 
     @property
-    def p(self) -> Symbols:
+    def p(self) -> ByName[Expression]:
         """The parameters as expressions, by attribute: `model.p.self_cure_rate`."""
-        return Symbols(self._symbols)
+        return ByName("parameter", self._symbols)
+
+    @property
+    def c(self) -> ByName[People]:
+        """The compartments, by attribute: `model.c.latent`."""
+        return ByName("compartment", self._compartments)
 
     @property
     def population(self) -> Expression:
@@ -122,18 +152,31 @@ class Model:
         range: object = None,
         source: object = "",
         sums_to_one: str | None = None,
+        role: Role | None = None,
+        origin: object = None,
+        fixed_under: Scheme | Sequence[Scheme] | None = None,
     ) -> Expression:
         """Add a parameter. `bounds` are the valid values, and `range` the plausible ones.
 
         With strata, each combination of levels is a parameter of its own, `name_level`; a name
         such as "move_{old}_to_{new}" places the levels itself. `value`, `range` and `source` may
         then be given by level, and `sums_to_one` names a stratum over which they are shares.
+
+        role: "input", or "lever" if scenarios set it. Analyses vary a lever only if it is named.
+        origin: "published", "fitted" or "assumed", by which the report groups it. Also by level.
+        fixed_under: the schemes of `sample` that vary it only if it is named.
         """
         axes = self._axes(strata)
         family = family_name(name, self._symbols)
         limits = checks.interval(f"The bounds of {family!r}", bounds)
-        common = Parameter(0, meaning, unit, limits, family=family if axes else "")
-        new = members(name, axes, common, self._symbols, value=value, range=range, source=source)
+        schemes = [] if fixed_under is None else checks.as_list(fixed_under)
+        held = tuple(checks.choice("scheme", x, get_args(Scheme)) for x in schemes)
+        kind = checks.choice("role", "input" if role is None else role, get_args(Role))
+        common = Parameter(0, meaning, unit, limits, role=kind, fixed_under=held)
+        common = replace(common, family=family) if axes else common
+        own = (value, range, source, origin)
+        unmarked = role is None and origin is None and fixed_under is None
+        new = new_members(name, axes, common, self._symbols, own, unmarked)
         self._shares += share_groups(family, axes, new, sums_to_one)
         for member, parameter in new.items():
             self._symbols[member] = self._scope.leaf("parameter", len(self._parameters))
@@ -285,8 +328,7 @@ class Model:
         axes: Axes = {}
         for stratum in [strata] if isinstance(strata, Stratum | str) else strata:
             name = stratum.name if isinstance(stratum, Stratum) else stratum
-            if name not in self._strata:
-                raise unknown("stratum", name, self._strata)
+            checks.choice("stratum", name, self._strata)
             axes[name] = self._strata[name].levels
         return axes
 
@@ -295,8 +337,7 @@ class Model:
         if not self._cells:
             raise ModelError(f"The model {self.name!r} has no compartments.")
         for name in self.headline:
-            if name not in self._variables:
-                raise unknown("output", name, self._variables, "in the model's headline")
+            checks.choice("output", name, self._variables, "in the model's headline")
         declared = {name: stratum.levels for name, stratum in self._strata.items()}
         strata = all_levels(declared, *(variable.axes for variable in self._variables.values()))
         for name in strata.keys() - declared.keys():
@@ -329,7 +370,37 @@ class Model:
         )
 
     def _repr_html_(self) -> str:
-        return model_html(self)
+        options = ", ".join(f"{name}={value}" for name, value in self.options.items())
+        lines = [self.question, repr(self).strip("<>"), options, self.reference]
+        values = [
+            (name, show_value(p.value), p.unit, show_range(p.range), p.meaning, p.source)
+            for name, p in self.parameters.items()
+        ]
+        sets = [
+            (name, s.meaning, "; ".join(f"{key} = {show_value(x)}" for key, x in s.values.items()))
+            for name, s in self.scenarios.items()
+        ]
+        outputs = [(name, x.unit, x.meaning) for name, x in self.outputs.items()]
+        people = [(name, x.meaning) for name, x in self.compartments.items()]
+        tables: dict[str, tuple[str, list]] = {
+            "Scenarios": ("name meaning sets", sets),
+            "Parameters": ("name value unit range meaning source", values),
+            "Outputs": ("name unit meaning", outputs),
+            "Compartments": ("name meaning", people),
+            "Flows": ("name meaning", [(n, x.meaning) for n, x in self.flows.items()]),
+            "Strata": ("name levels", [(n, ", ".join(x.levels)) for n, x in self.strata.items()]),
+        }
+        parts = [element("strong", self.title), *(element("p", line) for line in lines if line)]
+        parts.append(section("Caveats", bullets(self.caveats), shown=True))
+        parts += [section(name, table(x.split(), rows)) for name, (x, rows) in tables.items()]
+        return f"<div>{''.join(parts)}</div>"
+
+
+def definition_of(model: Model) -> Definition:
+    if not isinstance(model, Model):
+        advice = f"Load it with load_model({model!r})." if isinstance(model, str) else ""
+        raise InputError(f"Expected a stochtb.Model, not {model!r:.60}. {advice}".strip())
+    return model._definition()
 
 
 def _fixed(expression: Expression, what: str) -> int:

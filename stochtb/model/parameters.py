@@ -1,15 +1,21 @@
 """Parameters, and the checking of values given for them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
+from typing import Any, Literal
 
 import numpy as np
 
 from stochtb.errors import InputError, unknown
+from stochtb.model import checks
 from stochtb.model.schedule import Schedule
+from stochtb.numbers import show_range
 
 Value = float | Schedule | np.ndarray  # an array holds one value for each draw
+Role = Literal["input", "lever"]  # Scenarios set a lever, so analyses vary it only if it is named.
+Origin = Literal["published", "fitted", "assumed", ""]
+Scheme = Literal["uniform", "beta_gamma"]  # of `sample`
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,71 @@ class Parameter:
     source: str = ""
     family: str = ""
     levels: tuple[str, ...] = ()
+    role: Role = "input"
+    origin: Origin = ""
+    fixed_under: tuple[Scheme, ...] = ()
+
+
+def show_value(value: float | Schedule) -> str:
+    if not isinstance(value, Schedule):
+        return f"{value:.7g}"
+    points = ", ".join(f"{v:g} at {t:g}" for t, v in zip(value.times, value.values, strict=True))
+    return f"{points} ({value.between})"
+
+
+def known_names(parameters: Mapping[str, Parameter]) -> dict[str, None]:
+    """Those of the parameters, and then those of their families."""
+    return dict.fromkeys([*parameters, *(p.family for p in parameters.values() if p.family)])
+
+
+def members_of(
+    parameters: Mapping[str, Parameter], name: str, where: str = ""
+) -> dict[str, Parameter]:
+    """The parameter of this name, or every member of the family of this name."""
+    if name in parameters:
+        return {name: parameters[name]}
+    members = {member: p for member, p in parameters.items() if p.family and p.family == name}
+    if not members:
+        raise unknown("parameter", name, known_names(parameters), where)
+    return members
+
+
+def families_first(parameters: Mapping[str, Parameter], names: Iterable[str]) -> list[str]:
+    """The order in which to apply entries, so that one for a member wins over its family's."""
+    return sorted(names, key=parameters.__contains__)
+
+
+def read_entries(given: Any, keyword: str, forms: str) -> dict[str, Any]:
+    """From a name, {name: entry} or a list that mixes these. A bare name has the entry None."""
+    entries: dict[str, Any] = {}
+    for item in [given] if isinstance(given, Mapping) else checks.as_list(given):
+        if not isinstance(item, str | Mapping):
+            raise InputError(f"{keyword} takes {forms}, not {item!r:.80}.")
+        for name, entry in ({item: None} if isinstance(item, str) else item).items():
+            if name in entries:
+                raise InputError(f"{name!r} is in {keyword} twice. Give it once.")
+            entries[name] = entry
+    return entries
+
+
+def range_within(what: str, given: object, bounds: tuple[float, float]) -> tuple[float, float]:
+    """A (low, high) to vary or fit a parameter over."""
+    if isinstance(given, str | bytes | Mapping):
+        raise InputError(f"{what} must be (low, high), not {given!r:.80}.")
+    low, high = checks.interval(what, given)
+    if not bounds[0] <= low < high <= bounds[1]:
+        raise InputError(
+            f"{what} is ({low:g}, {high:g}), but must have a width and lie within the parameter's "
+            f"bounds, {show_range(bounds)}."
+        )
+    return low, high
+
+
+def out_of_bounds(value: float, bounds: tuple[float, float], place: str = "") -> str:
+    """The end of a message about a value that is not valid."""
+    low, high = bounds
+    rule = f"between {low:g} and {high:g}" if high < inf else f"at least {low:g}"
+    return f"is {value:.12g}{place}, but must be {rule if np.isfinite(value) else 'finite'}."
 
 
 def checked(name: str, value: object, bounds: tuple[float, float], where: str = "") -> Value:
@@ -41,14 +112,11 @@ def checked(name: str, value: object, bounds: tuple[float, float], where: str = 
     low, high = bounds
     bad = np.flatnonzero(~(np.isfinite(numbers) & (numbers >= low) & (numbers <= high)))
     if bad.size:
-        found = numbers.flat[bad[0]]
         if isinstance(value, Schedule):
             place = f" at time {value.times[bad[0]]:g}"
         else:
             place = f" in draw {bad[0]}" if numbers.ndim else ""
-        rule = f"between {low:g} and {high:g}" if high < inf else f"at least {low:g}"
-        rule = rule if np.isfinite(found) else "finite"
-        raise InputError(f"{what} is {found:.12g}{place}, but must be {rule}.")
+        raise InputError(f"{what} {out_of_bounds(numbers.flat[bad[0]], bounds, place)}")
     if isinstance(value, Schedule):
         return value
     return numbers if numbers.ndim else float(numbers)
@@ -61,12 +129,8 @@ def resolve(
     if not isinstance(given, Mapping):
         raise InputError(f"Give the values {where or 'of parameters'} as {{parameter: value}}.")
     values: dict[str, Value] = {}
-    # Families go first, so that a value for one of their members wins.
-    for key in sorted(given, key=lambda key: key in parameters):
-        members = {n: p for n, p in parameters.items() if key in (n, p.family)}
-        if not members:
-            known = dict.fromkeys([*parameters, *(p.family for p in parameters.values())])
-            raise unknown("parameter", key, filter(None, known), where)
+    for key in families_first(parameters, given):
+        members = members_of(parameters, key, where)
         by_level = {() if name == key else p.levels: name for name, p in members.items()}
         for name, value in _by_level(key, by_level, given[key]):
             values[name] = checked(name, value, parameters[name].bounds, where)

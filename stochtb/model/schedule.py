@@ -7,7 +7,8 @@ from math import isfinite
 
 import numpy as np
 
-from stochtb.errors import InputError, unknown
+from stochtb.errors import InputError
+from stochtb.model import checks
 
 
 @dataclass(frozen=True, init=False)
@@ -35,8 +36,7 @@ class Schedule:
         self.__post_init__()
 
     def __post_init__(self) -> None:
-        if self.between not in ("linear", "step"):
-            raise unknown("value of between", self.between, ["linear", "step"])
+        checks.choice("value of between", self.between, ("linear", "step"))
         if not self.times or len(self.times) != len(self.values):
             raise InputError("A schedule needs at least one time, and a value for each.")
         for time, value in zip(self.times, self.values, strict=True):

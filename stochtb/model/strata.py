@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from stochtb.errors import ModelError, unknown
+from stochtb.errors import ModelError
+from stochtb.model import checks
 from stochtb.model.expression import Expression, Operand, Scope, shared_levels
 
 
@@ -22,8 +23,7 @@ class Stratum:
         given = {**(values or {}), **named}
         otherwise = given.pop("otherwise", None)
         for level in given:
-            if level not in self.levels:
-                raise unknown("level", level, self.levels, f"of the stratum {self.name!r}")
+            checks.choice("level", level, self.levels, f"of the stratum {self.name!r}")
         parts = []
         for level in self.levels:
             value = given.get(level, otherwise)

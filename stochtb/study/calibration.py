@@ -3,30 +3,28 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import PlainValidator, model_validator
 
-import stochtb
 from stochtb.errors import StochTBError
+from stochtb.study.analyses.base import without_chance
 from stochtb.study.section import Section
 from stochtb.study.values import (
     BadValue,
     Files,
     Number,
     WholeNumber,
-    table_of,
     under,
     whole_number,
     with_files,
 )
-from stochtb.study.vary import ends
+from stochtb.study.vary import ends, entries
 
 if TYPE_CHECKING:
-    from stochtb.fitting.posterior_draws import Posterior
-    from stochtb.fitting.results import Fit
+    from stochtb.fitting.results import Fit, Posterior
     from stochtb.fitting.targets import Targets
     from stochtb.model.model import Model
 
@@ -45,23 +43,13 @@ def _targets(value: object, files: Files) -> Any:
     return files.add(value)
 
 
-def _fit(value: object) -> list[Any]:
-    """Names, a table of bounds, or an array that mixes the two."""
-    items = value if isinstance(value, list) else [value]
-    return [
-        item if isinstance(item, str) else table_of(item, lambda x: None if x is True else ends(x))
-        for item in items
-    ]
-
-
 def _paths(value: object, files: Files) -> list[Path]:
     from stochtb.tables.who.files import in_folder
 
     paths = [files.add(item) for item in (value if isinstance(value, list) else [value])]
     for path in paths:
-        with suppress(
-            StochTBError, OSError
-        ):  # It is a file, or who_targets will say what is wrong.
+        # It is a file, or who_targets will say what is wrong.
+        with suppress(StochTBError, OSError):
             files.named += in_folder(path)
     return paths
 
@@ -87,8 +75,9 @@ class Who(Section):
 
     def targets(self, model: Model) -> Targets:
         from stochtb.fitting.targets import read_targets
+        from stochtb.tables.who.targets import who_targets
 
-        frame = stochtb.who_targets(self.files, model=model, **self.given("files"))
+        frame = who_targets(self.files, model=model, **self.given("files"))
         targets = read_targets(model, frame)
         places = [f"Row {row} of WHO's estimates" for row in range(1, len(targets) + 1)]
         return replace(targets, places=places)
@@ -99,7 +88,7 @@ class Calibrate(Section):
 
     targets: Annotated[Any, with_files(_targets)] = None
     who: Who | None = None
-    fit: Annotated[list[Any], PlainValidator(_fit)]
+    fit: Annotated[list[Any], entries(ends)]
     method: Literal["least_squares", "bayesian"] = "least_squares"
     mode: Literal["ode", "deterministic"] | None = None
     dt: Number | None = None
@@ -118,51 +107,31 @@ class Calibrate(Section):
 
     def run(self, model: Model, keywords: dict[str, Any]) -> Fit | Posterior:
         """`keywords` are the study's settings, which the table's own go on top of."""
-        settings = {key: x for key, x in keywords.items() if key not in ("replicates", "record")}
-        if settings.get("mode") == "stochastic":
-            del settings["mode"]
-        settings |= self.given("targets", "who", "fit", "method")
+        from stochtb.fitting.bayes.posterior import posterior
+        from stochtb.fitting.least_squares import calibrate
+
+        settings = without_chance(keywords) | self.given("targets", "who", "fit", "method")
         if self.method == "bayesian":
-            return stochtb.posterior(model, self._all_targets(model), self.fit, **settings)
-        return stochtb.calibrate(model, self._all_targets(model), self.fit, **settings)
+            return posterior(model, self._all_targets(model), self.fit, **settings)
+        return calibrate(model, self._all_targets(model), self.fit, **settings)
 
     def stand_in(self, model: Model, parameters: Any) -> dict[str, Any]:
         """The starting values, shaped as the fit's will be, on which analyses can be tried."""
         from stochtb.analysis.runs import base_values
-        from stochtb.fitting.priors import read_unknowns
+        from stochtb.fitting.priors import read_priors
 
         definition = model._definition()
         given = base_values(definition, parameters)
-        unknowns = read_unknowns(definition, self.fit, given)
-        values = unknowns.values(unknowns.start[None].repeat(2, axis=0))
+        priors = read_priors(definition, self.fit, given)
+        values = priors.values(priors.start[None].repeat(2, axis=0))
         return given | {
             name: x if self.method == "bayesian" else x[0] for name, x in values.items()
         }
 
     def _all_targets(self, model: Model) -> Targets:
         """Each source is read alone, so that a fault is reported at its own row."""
-        import numpy as np
-        import pandas as pd
-
-        from stochtb.fitting.targets import Targets, read_targets
+        from stochtb.fitting.targets import read_targets
 
         parts = [self.who.targets(model)] if self.who else []
         parts += [] if self.targets is None else [read_targets(model, self.targets)]
-        joined: dict[str, Any] = {}
-        for field in fields(Targets):
-            values = [getattr(part, field.name) for part in parts]
-            if isinstance(values[0], pd.DataFrame):
-                joined[field.name] = pd.concat(values, ignore_index=True)
-            elif isinstance(values[0], np.ndarray):
-                joined[field.name] = np.concatenate(values)
-            else:
-                joined[field.name] = [item for value in values for item in value]
-        return Targets(**joined)
-
-    @classmethod
-    def _advice_for_missing(cls, key: str) -> str:
-        return (
-            "Add it to [calibrate.who]."
-            if key.startswith("who.")
-            else super()._advice_for_missing(key)
-        )
+        return sum(parts[1:], parts[0])

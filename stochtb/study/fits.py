@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stochtb.errors import InputError
-from stochtb.fitting.files import load_fit
-from stochtb.fitting.posterior_draws import Posterior
-from stochtb.fitting.results import Fit
+from stochtb.fitting.results import Fit, Posterior, load_fit
 from stochtb.model.model import Model
 
 

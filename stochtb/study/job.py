@@ -1,27 +1,47 @@
-"""Run a checked study."""
+"""A checked study with its model, whose parts are run as they are needed."""
 
 import warnings
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from stochtb.ensemble.simulate import settings_for, simulate, split_keywords
+from stochtb.ensemble.dataset import blank
+from stochtb.ensemble.keywords import split_keywords
+from stochtb.ensemble.plan import Plan
+from stochtb.ensemble.settings import Settings, read_settings
+from stochtb.ensemble.simulate import simulate
 from stochtb.ensemble.size import worth_streaming
 from stochtb.ensemble.storage.files import save
-from stochtb.ensemble.values import draws_in_file
-from stochtb.errors import InputError, SimulationError, StochTBError, unknown
-from stochtb.fitting.posterior_draws import Posterior
-from stochtb.fitting.results import Fit
+from stochtb.errors import InputError, SimulationError, StochTBError
+from stochtb.fitting.results import Fit, Posterior
 from stochtb.library import load_model
+from stochtb.model import checks
 from stochtb.model.model import Model
 from stochtb.model.parameters import resolve
 from stochtb.study.analyses.sample import Sample
-from stochtb.study.blank import blank_result
 from stochtb.study.fits import fitted_values, open_fit
+from stochtb.study.override import amended, model_options, override
 from stochtb.study.schema import Study
+from stochtb.tables.draws import read_draws
+
+_BLANK_RUNS = 2
+
+
+def open_study(study: Study, flags: dict[str, Any], *, supply_scenarios: bool = True) -> "Job":
+    """The study under the command line's flags, ready to run."""
+    settings = dict(flags)
+    options, sets, sample = (settings.pop(key, []) for key in ("options", "parameters", "sample"))
+    if sample:
+        study = amended(study, "sample", sample, "--sample")
+    model = study_model(study, model_options(options))
+    if supply_scenarios:
+        study = with_supplied_scenarios(study, model)
+    return Job(override(study, model, settings, sets), model)
 
 
 def study_model(study: Study, options: Mapping[str, Any]) -> Model:
@@ -47,21 +67,14 @@ def with_supplied_scenarios(study: Study, model: Model) -> Study:
     own = study.scenarios or {}
     if isinstance(own, list):
         for name in own:
-            if name not in supplied and name not in model.scenarios:
-                raise unknown("scenario", name, [*supplied, *model.scenarios])
+            checks.choice("scenario", name, [*supplied, *model.scenarios])
         own = {name: {} for name in own}
     merged = {name: supplied.get(name, {}) | own.get(name, {}) for name in supplied | own}
     return study.model_copy(update={"scenarios": merged})
 
 
-def run_study(study: Study, model: Model) -> xr.Dataset:
-    """Simulate `model` with the study's settings, after its [calibrate] and over its [sample]."""
-    job = Job(study, model)
-    return (job.after(job.calibrate()) if study.calibrate else job).result
-
-
 class Job:
-    """What analyses work on: a model, its settings, and its result, which is run on first use."""
+    """A model, its settings, and its result, which is run on first use."""
 
     def __init__(self, study: Study, model: Model, fitted: dict[str, Any] | None = None) -> None:
         """`fitted` holds the parameters after [calibrate], those that the study gave included."""
@@ -76,12 +89,12 @@ class Job:
         study, keywords = self.study, self.study.keywords()
         if self._fitted is not None:
             return keywords | {"parameters": self._fitted}
-        values: dict[str, Any] = {}
+        values: dict[Any, Any] = {}
         if study.fit:
             size = None if study.calibrate else study.fit_draws
             values |= fitted_values(open_fit(study.fit, self.model), size)
         if study.draws:
-            values |= draws_in_file(self.model._definition(), study.draws)
+            values |= dict(read_draws(study.draws, self.model.parameters))
         if values:
             own = resolve(self.model.parameters, study.parameters or {}, "in [parameters]")
             keywords["parameters"] = values | own
@@ -104,20 +117,18 @@ class Job:
 
     @cached_property
     def result(self) -> xr.Dataset:
-        return self._run(self.keywords)
+        return self.run()
 
     def run_to(self, out: str, client: Any = None) -> None:
         """Make `result` and write it. A large or long run is streamed, and so can be resumed."""
-        definition, settings = settings_for(self.model, **split_keywords(self.keywords)[0])
         draws = 1 if self.draws is None else self.draws.sizes["draw"]
-        streamed = worth_streaming(definition, settings, draws, out)
-        self.result = self._run(
-            self.keywords | {"out": out if streamed else None, "client": client}
-        )
+        streamed = worth_streaming(self.model._definition(), self._settings_with({}), draws, out)
+        self.result = self.run(out=out if streamed else None, client=client)
         if not streamed:
             save(self.result, out)
 
-    def _run(self, keywords: dict[str, Any]) -> xr.Dataset:
+    def run(self, **means: Any) -> xr.Dataset:
+        keywords = self.keywords | means
         if self.sample and self.draws is not None:
             return self.sample.propagate(self.model, self.draws, keywords)
         return simulate(self.model, **keywords)
@@ -125,7 +136,16 @@ class Job:
     @cached_property
     def blank(self) -> xr.Dataset:
         """A result with the labels of the real one, but few runs and no work."""
-        return blank_result(self.model, self.keywords, self.draws)
+        drawn = {} if self.draws is None else self.draws.isel(draw=slice(_BLANK_RUNS))
+        few = self._settings_with(dict(drawn)).of_draws(slice(_BLANK_RUNS))
+        if few.replicates is not None:
+            few = replace(few, replicates=few.replicates[:_BLANK_RUNS])
+        return blank(Plan(self.model._definition(), few, np.empty(0), np.ones((1, 1, 1)), {}))
+
+    def _settings_with(self, drawn: dict[Any, Any]) -> Settings:
+        keywords, _ = split_keywords(self.keywords)
+        keywords["parameters"] = keywords.get("parameters", {}) | drawn
+        return read_settings(self.model._definition(), **keywords)
 
     def check(self, labels: Iterable[str]) -> None:
         """Raise now what these analyses would refuse after a long run."""

@@ -1,9 +1,10 @@
-"""Command-line flags laid over a study."""
+"""Flags, or keywords from Python, laid over a study."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from stochtb.errors import InputError, unknown
+from stochtb.errors import InputError
+from stochtb.model import checks
 from stochtb.model.model import Model
 from stochtb.model.parameters import resolve
 from stochtb.study.analyses import ANALYSES
@@ -13,24 +14,26 @@ from stochtb.study.schema import Settings, Study
 _WHERE = "On the command line"
 
 
-def override(study: Study, model: Model, flags: dict[str, Any], sets: Sequence[str]) -> Study:
+def override(
+    study: Study, model: Model, flags: dict[str, Any], sets: Sequence[str], where: str = _WHERE
+) -> Study:
     """The study with `flags` in place of its settings, and the texts of `--set` on top."""
-    flagged = Study.check({"model": study.model, **flags}, _WHERE)
+    flagged = Study.check({"model": study.model, **flags}, where)
     changes = flagged.given("model", "analyses")
     study = study.with_files(flagged.inputs())
     # A level of a parameter has several spellings. Resolved, a later one replaces just that level.
     parameters = resolve(model.parameters, study.parameters or {}, "in [parameters]")
+    parameters |= resolve(model.parameters, flagged.parameters or {})
     for text in sets:
         given = Settings.check({"parameters": _assignment(text, "--set")}, _WHERE)
         parameters |= resolve(model.parameters, given.parameters or {}, "in --set")
         study = study.with_files(given.inputs())
     changes["parameters"] = parameters
-    if "scenarios" in changes and isinstance(study.scenarios, dict):
+    if isinstance(flagged.scenarios, list) and isinstance(study.scenarios, dict):
         # As an empty table, a misspelt name would run as a new scenario that changes nothing.
         known: dict[str, Any] = {name: {} for name in model.scenarios} | study.scenarios
         for name in changes["scenarios"]:
-            if name not in known:
-                raise unknown("scenario", name, known)
+            checks.choice("scenario", name, known)
         changes["scenarios"] = {name: known[name] for name in changes["scenarios"]}
     return study.model_copy(update=changes)
 

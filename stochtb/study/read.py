@@ -2,9 +2,10 @@
 
 import os
 import re
-import tomllib
 import unicodedata
 from typing import Any
+
+import tomli
 
 from stochtb.errors import FileError, InputError, unknown
 from stochtb.library import list_models
@@ -14,7 +15,7 @@ from stochtb.tables.text import as_path, read_text
 MAX_MEGABYTES = 16
 MAX_DEPTH = 20
 
-# tomllib's time and memory grow with the square of a key's parts, so long keys are found first.
+# The parser's time and memory grow with the square of a key's parts, so long keys are found first.
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{2 * MAX_DEPTH}}}")
 _TOO_DEEP = f"Tables and arrays are nested more than {MAX_DEPTH} deep."
@@ -46,11 +47,11 @@ def parse_toml(text: str) -> dict[str, Any]:
     if _LONG_KEY.search(text):
         raise ValueError(_TOO_DEEP)
     try:
-        table = tomllib.loads(text)
+        table = tomli.loads(text)
     except RecursionError:
         raise ValueError(_TOO_DEEP) from None
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(_show_line(str(error), text)) from None
+    except tomli.TOMLDecodeError as error:
+        raise ValueError(_show_line(error)) from None
     level: list[Any] = [table]
     for _ in range(MAX_DEPTH + 1):
         level = [
@@ -64,13 +65,9 @@ def parse_toml(text: str) -> dict[str, Any]:
     return table
 
 
-def _show_line(message: str, text: str) -> str:
-    place = re.search(r"\(at line (\d+), column (\d+)\)$", message)
-    if not place:
-        return f"{message}."
-    line = text.split("\n")[int(place[1]) - 1]
-    column = int(place[2]) - 1
-    return f"{message}: {line[max(0, column - 60) : column + 40]!r}.{_advice(line, column)}"
+def _show_line(error: tomli.TOMLDecodeError) -> str:
+    line, column = error.doc.split("\n")[error.lineno - 1], error.colno - 1
+    return f"{error}: {line[max(0, column - 60) : column + 40]!r}.{_advice(line, column)}"
 
 
 def _advice(line: str, column: int) -> str:

@@ -5,45 +5,36 @@ study and a Python call are refused in the same words.
 """
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, create_model
 
+from stochtb.ensemble.keywords import KEYWORDS
 from stochtb.errors import InputError
 from stochtb.study.analyses import ANALYSES
 from stochtb.study.analyses.base import Analysis
 from stochtb.study.calibration import Calibrate
 from stochtb.study.section import Section
-from stochtb.study.values import Counts, File, Names, Number, Parameters, Scenarios, WholeNumber
+from stochtb.study.values import FORMS, File, WholeNumber
 
+_SETTINGS: dict[str, Any] = {
+    name: (FORMS[keyword.form] | None, None) for name, keyword in KEYWORDS.items() if keyword.form
+}
 
-class Settings(Section):
-    """The keywords of `simulate`. One that is left out keeps its default."""
+if TYPE_CHECKING:
 
-    mode: str | None = None
-    step_rule: str | None = None
-    scenarios: Scenarios | None = None
-    parameters: Parameters | None = None
-    replicates: WholeNumber | None = None
-    seed: WholeNumber | None = None
-    population: Number | None = None
-    start: Number | None = None
-    stop: Number | None = None
-    dt: Number | None = None
-    save_every: Number | None = None
-    initial: Counts | None = None
-    record: Names | None = None
-    threads: WholeNumber | None = None
-    progress: bool | None = None
+    class Settings(Section):
+        """Those that code reads by name."""
 
-    def keywords(self) -> dict[str, Any]:
-        """The settings that were given, ready for `simulate`."""
-        values = {name: getattr(self, name) for name in Settings.model_fields}
-        return {name: value for name, value in values.items() if value not in (None, {})}
+        scenarios: list[str] | dict[str, Any] | None = None
+        parameters: dict[str, Any] | None = None
+        initial: dict[str, Any] | None = None
+else:
+    Settings = create_model("Settings", __base__=Section, **_SETTINGS)
 
 
 class Study(Settings):
-    """A whole study: the model, the keywords of `load_model`, and how to run it."""
+    """A whole study: the model, the keywords of `load_model`, and those of `simulate`."""
 
     model: str
     options: dict[str, Any] = Field(default_factory=dict)
@@ -72,6 +63,11 @@ class Study(Settings):
                     raise InputError(f"{where}: {name!r} must be one table. Write it as [{name}].")
                 analyses[label] = kind.check(keys, f"{where}, in [{label}]", folder)
         return study.model_copy(update={"analyses": analyses})
+
+    def keywords(self) -> dict[str, Any]:
+        """The settings that were given, ready for `simulate`."""
+        values = {name: getattr(self, name) for name in _SETTINGS}
+        return {name: value for name, value in values.items() if value not in (None, {})}
 
     def inputs(self) -> list[Path]:
         """All that the study and its tables read."""

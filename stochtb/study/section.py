@@ -1,7 +1,7 @@
 """A table of a study, and how its faults are worded."""
 
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
 
@@ -16,6 +16,7 @@ class Section(BaseModel):
 
     model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
     _files: list[Path] = PrivateAttr(default_factory=list)
+    if_missing: ClassVar[str] = "Add it, above any [table] that it is not part of."
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -53,14 +54,10 @@ class Section(BaseModel):
         return {key: getattr(self, key) for key in self.model_fields_set if key not in but}
 
     @classmethod
-    def _advice_for_missing(cls, key: str) -> str:
-        return "Add it, above any [table] that it is not part of."
-
-    @classmethod
     def _explain(cls, fault: Any) -> str:
         cause = fault.get("ctx", {}).get("error")
         key = ".".join(map(str, (*fault["loc"], *getattr(cause, "keys", ()))))
         if fault["type"] == "missing":
-            return f": The key {key!r} is missing. {cls._advice_for_missing(key)}"
+            return f": The key {key!r} is missing. {cls.if_missing.format(key=key)}"
         message = str(cause) if cause else f"{fault['msg']}, not {fault['input']!r:.60}."
         return f", at {key!r}: {message}" if key else f": {message}"

@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator
 from textwrap import wrap
 
-from stochtb.ensemble.times import show_step
 from stochtb.model.model import Model
 from stochtb.model.parameters import Parameter
 from stochtb.model.schedule import Schedule
+from stochtb.numbers import show_range, show_step
 
 
 def starter_study(model: Model, name: str) -> str:
@@ -86,5 +86,5 @@ def _parameters(model: Model) -> Iterator[str]:
 def _about(parameter: Parameter) -> str:
     facts = [parameter.unit] if parameter.unit not in ("", "1") else []
     if parameter.range:
-        facts.append("plausible {:g} to {:g}".format(*parameter.range))
+        facts.append(f"plausible {show_range(parameter.range)}")
     return parameter.meaning + f" ({'; '.join(facts)})" * bool(facts)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -144,7 +144,7 @@ def _parameter(value: object, files: Files) -> Any:
     if isinstance(value, list):
         return _numbers(value)
     if not isinstance(value, dict):
-        return number(value)
+        return value if is_dataclass(value) else number(value)  # From Python, it can be a Schedule.
     if any(key in value for key in _SCHEDULE_KEYS):
         return _schedule(value, files)
     return _parameters(value, files)
@@ -164,7 +164,7 @@ def _scenarios(value: object, files: Files) -> list[str] | dict[str, Any]:
     return table_of(value, partial(_parameters, files=files))
 
 
-def _one_or_more(convert: Callable[[Any], Any]) -> PlainValidator:
+def one_or_more(convert: Callable[[Any], Any]) -> PlainValidator:
     return PlainValidator(lambda x: [convert(item) for item in (x if isinstance(x, list) else [x])])
 
 
@@ -184,10 +184,19 @@ def with_files(convert: Callable[[Any, Files], Any]) -> PlainValidator:
 Number = Annotated[float, PlainValidator(number)]
 WholeNumber = Annotated[int, BeforeValidator(whole_number)]
 Names = Annotated[list[str], PlainValidator(_names)]
-Parameters = Annotated[dict[str, Any], with_files(_parameters)]
-Counts = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, _count))]
-Scenarios = Annotated[list[str] | dict[str, Any], with_files(_scenarios)]
-Numbers = Annotated[list[float], _one_or_more(number)]
-WholeNumbers = Annotated[list[int], _one_or_more(whole_number)]
+Numbers = Annotated[list[float], one_or_more(number)]
+WholeNumbers = Annotated[list[int], one_or_more(whole_number)]
 Select = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, _levels))]
 File = Annotated[Path, with_files(lambda value, files: files.add(value))]
+
+# The forms that the keywords of `simulate` take.
+FORMS: dict[str, Any] = {
+    "text": str,
+    "switch": bool,
+    "number": Number,
+    "whole number": WholeNumber,
+    "names": Names,
+    "parameters": Annotated[dict[str, Any], with_files(_parameters)],
+    "scenarios": Annotated[list[str] | dict[str, Any], with_files(_scenarios)],
+    "counts": Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, _count))],
+}

@@ -1,23 +1,25 @@
 """How a study writes what is varied, and the limits that a draw must meet."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
 from stochtb.errors import unknown
-from stochtb.study.values import BadValue, number, table_of, under
+from stochtb.study.values import BadValue, number, one_or_more, table_of, under
 
 
-def _vary(value: object) -> Any:
-    """Names, a table of how each is varied, or an array that mixes the two."""
-    items = value if isinstance(value, list) else [value]
-    return [item if isinstance(item, str) else table_of(item, _how) for item in items]
+def entries(convert: Callable[[object], Any]) -> PlainValidator:
+    """Names, a table with an entry for each, or an array that mixes the two. `true` is no entry."""
+
+    def entry(value: object) -> Any:
+        return None if value is True else convert(value)
+
+    return one_or_more(lambda item: item if isinstance(item, str) else table_of(item, entry))
 
 
 def _how(value: object) -> Any:
-    if value is True:
-        return None
     if value is None or isinstance(value, str) or hasattr(value, "cdf"):
         return value
     if isinstance(value, dict):
@@ -69,5 +71,5 @@ def _distribution(table: dict[str, Any]) -> Any:
     raise BadValue(f"These arguments are not valid for {name}. See scipy.stats.{name}.")
 
 
-Vary = Annotated[list[Any], PlainValidator(_vary)]
+Vary = Annotated[list[Any], entries(_how)]
 Limits = Annotated[dict[str, Any], PlainValidator(lambda value: table_of(value, ends))]

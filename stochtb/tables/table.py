@@ -5,12 +5,12 @@ import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import cached_property
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -185,11 +185,24 @@ class Table:
 
     @cached_property
     def _marks_of_table(self) -> set[str]:
-        columns = defaultdict(list)
-        for _, cells in self._grid.rows:
-            for place, cell in enumerate(cells):
-                columns[place].append(cell)
-        return set().union(*map(marks_shown, columns.values()))
+        return set().union(*(marks_shown(self._cells(i)) for i in range(len(self._headers))))
+
+
+class Arrays(Table):
+    """Equally long columns in memory. Their numbers are taken whole, so any length is quick."""
+
+    def __init__(self, name: str, columns: Mapping[Any, np.ndarray], names: Sequence[str]) -> None:
+        super().__init__(Grid(name, list(map(str, columns)), [], point_is_usual=True), names)
+        self._names.update(self.columns)
+        self._arrays = list(columns.values())
+        self.rows = np.arange(len(self._arrays[0])) + 1
+
+    def numbers(self, column: str) -> np.ndarray:
+        array = self._arrays[self._place(column)]
+        return array.astype(float) if array.dtype.kind in "biuf" else super().numbers(column)
+
+    def _cells(self, place: int) -> list[Cell]:
+        return list(map(_frame_cell, self._arrays[place].tolist()))
 
 
 def names_percent(header: str) -> bool:

@@ -1,4 +1,4 @@
-"""Tables written for spreadsheets."""
+"""Answers as plain tables, written for spreadsheets."""
 
 import os
 import re
@@ -6,7 +6,9 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from stochtb.errors import InputError
 from stochtb.tables.atomic import atomic_write
 
 # Some spreadsheets trim blanks first, and some take the full-width signs too.
@@ -42,3 +44,47 @@ def _inert(cell: object) -> object:
     if isinstance(cell, Real) and cell != -np.inf:
         return cell
     return f"'{cell}" if _FORMULA.match(str(cell)) else cell
+
+
+def tidy(data: xr.Dataset | xr.DataArray) -> pd.DataFrame:
+    """A table with a column for each dimension and coordinate, and no index.
+
+    Variables that all have the same dimensions become a column each. Otherwise, and always for a
+    summary, they are stacked, and the columns are `variable`, the labels, `value` (or one for each
+    statistic) and `units`. A label is missing where a variable lacks its dimension.
+    """
+    if isinstance(data, xr.DataArray):
+        name = "value" if data.name is None or data.name in data.coords else data.name
+        data = data.to_dataset(name=name)
+    if not isinstance(data, xr.Dataset) or not data.data_vars:
+        raise InputError("Only an xarray Dataset or DataArray with values can be made a table.")
+    arrays = list(data.data_vars.values())
+    if "statistic" not in data.dims and len({frozenset(array.dims) for array in arrays}) == 1:
+        values = {array.name: _flat(array, arrays[0]) for array in arrays}
+        return pd.DataFrame(_labels(arrays[0]) | values)
+
+    label_parts, value_parts = [], []
+    for array in arrays:
+        columns = {"value": array}
+        if "statistic" in array.dims:
+            names = array["statistic"].to_numpy().tolist()
+            columns = {name: array.isel(statistic=i, drop=True) for i, name in enumerate(names)}
+        like = next(iter(columns.values()))
+        label_parts.append(pd.DataFrame(_labels(like), index=range(like.size)))
+        part = pd.DataFrame({name: _flat(column, like) for name, column in columns.items()})
+        value_parts.append(part.assign(variable=array.name, units=array.attrs.get("units", "")))
+    labels, rest = (pd.concat(parts, ignore_index=True) for parts in (label_parts, value_parts))
+    # A user's stratum may be called "value" or "units".
+    labels = labels.rename(columns={name: f"{name}_" for name in rest})
+    variable, units = rest.pop("variable"), rest.pop("units")
+    return pd.concat([variable, labels, rest, units], axis=1)
+
+
+def _labels(array: xr.DataArray) -> dict[object, pd.Series]:
+    labels = {name: _flat(array[name], array) for name in (*array.dims, *array.coords)}
+    # Plain integers would turn into floats beside the rows that lack them.
+    return {name: x.astype("Int64") if x.dtype.kind == "i" else x for name, x in labels.items()}
+
+
+def _flat(array: xr.DataArray, like: xr.DataArray) -> pd.Series:
+    return pd.Series(array.variable.set_dims(dict(like.sizes)).to_numpy().ravel())

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 import stochtb
 from stochtb.cli import main
-from stochtb.report.terminal.descriptions import print_result
+from stochtb.report.terminal.answers import print_result
 
 QUICK = "run india_inh_rif --replicates 8 --stop 2011"
 

@@ -6,10 +6,11 @@ import twin
 from numba import njit
 
 import stochtb
-from stochtb.engine import layout
+from stochtb.engine import layout, runner
 from stochtb.engine.random.philox import philox, set_key
 from stochtb.engine.simd import elementary
 from stochtb.engine.simd.lanes import WIDTH, bits, rows_of, words, words_at
+from stochtb.model import graph
 
 # The known-answer vectors for philox4x32-10 that come with Random123: counter, key, output.
 VECTORS = [
@@ -123,3 +124,33 @@ def test_an_integral_over_flows_is_the_sum_of_its_integrand(epidemic):
         expected = result[name][..., :-1].to_numpy() * epidemic.dt
         assert np.isfinite(expected).all()
         np.testing.assert_allclose(result[f"{name}_integral"][..., 1:], expected, rtol=1e-13)
+
+
+@pytest.fixture
+def decay():
+    model = stochtb.Model("decay", stop=1)
+    people = model.compartment("people", initial=100)
+    model.flow("death", people, None, stochtb.exp(0 - model.parameter("x", 1.0)))
+    return model
+
+
+def test_an_opcode_that_the_kernel_lacks_is_an_error(decay, monkeypatch):
+    """As when a function is given an opcode and no branch. It must not pass for a failed draw."""
+    monkeypatch.setattr(layout, "OPCODES", (*(x.replace("exp", "") for x in layout.OPCODES), "exp"))
+    with pytest.raises(stochtb.ModelError, match="an opcode"):
+        stochtb.propagate(decay, {"x": [1, 2]})
+
+
+def test_an_operation_without_an_opcode_or_a_definition_is_an_error(decay, monkeypatch):
+    with pytest.raises(stochtb.ModelError, match="no operation 'sinh'"):
+        decay.p.x._combine("sinh", decay.p.x)
+    monkeypatch.setitem(graph.OPERATIONS, "sinh", lambda a, _: np.sinh(a))
+    decay.output("y", decay.p.x._combine("sinh", decay.p.x))
+    with pytest.raises(stochtb.ModelError, match="no opcode for the operation 'sinh'"):
+        stochtb.simulate(decay)
+
+
+def test_a_mode_that_the_kernel_lacks_is_an_error(decay, monkeypatch):
+    monkeypatch.setitem(runner.MODES, "deterministic", 99)
+    with pytest.raises(stochtb.ModelError, match="a mode"):
+        stochtb.simulate(decay, mode="deterministic")

@@ -201,7 +201,7 @@ def test_a_search_stopped_by_the_step_says_so(decay):
         ([], {}, "fit is empty"),
         (3, {}, "fit takes names"),
         (["cure", "cure"], {}, "twice"),
-        ({"cure": (-1, 2)}, {}, "within the parameter's own, 0 to inf"),
+        ({"cure": (-1, 2)}, {}, "within the parameter's bounds, 0 to inf"),
         ({"cure": 2}, {}, r"must be \(low, high\)"),
         ("share", {}, "cannot all be fitted"),
         ("share_a", {"parameters": {"share": {"a": 1, "b": 0, "c": 0}}}, "above 0"),

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import xarray as xr
 from folders import ROOT
 from numba.core import event
 
@@ -36,6 +37,7 @@ def test_everything_is_described(name):
     for key, parameter in model.parameters.items():
         assert parameter.meaning and parameter.unit, key
         assert parameter.source.startswith(("published", "fitted", "assumed", "lever")), key
+        assert parameter.source.startswith(parameter.origin or parameter.role), key
     assert read_study(ROOT / "configs" / f"{name}.toml").model == name
 
 
@@ -98,3 +100,18 @@ def test_a_model_compiles_nothing(name, epidemic):
     with event.install_recorder("numba:compile") as recorder:
         briefly(stochtb.load_model(name), replicates=1)
     assert not recorder.buffer
+
+
+def test_the_order_of_the_declarations_does_not_change_a_model(name, monkeypatch):
+    """The model lists its compartments backwards, which one that unpacked them would notice."""
+    expected, declare = briefly(load(name), mode="ode"), stochtb.Model.compartment
+
+    def backwards(model, *arguments, **keywords):
+        people = declare(model, *arguments, **keywords)
+        model._compartments = {arguments[0]: people} | model._compartments
+        return people
+
+    monkeypatch.setattr(stochtb.Model, "compartment", backwards)
+    model = stochtb.load_model(name)
+    assert list(model.compartments) == list(load(name).compartments)[::-1]
+    xr.testing.assert_allclose(briefly(model, mode="ode"), expected, rtol=1e-6)

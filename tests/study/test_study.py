@@ -7,7 +7,7 @@ from folders import ROOT
 
 import stochtb
 from stochtb import Schedule
-from stochtb.study.job import run_study, study_model
+from stochtb.study.job import Job, study_model
 from stochtb.study.override import model_options, override
 from stochtb.study.read import MAX_MEGABYTES, find_study, read_study
 from stochtb.study.schema import Settings
@@ -214,10 +214,10 @@ def test_the_manuals_studies_equal_the_same_calls_in_python(read):
             "phased": {"detects_rif": 1, "coverage_new": Schedule({2010: 0, 2013: 0.8})},
         },
     )
-    assert run_study(phased, study_model(phased, {})).identical(expected)
+    assert Job(phased, study_model(phased, {})).result.identical(expected)
 
     model = study_model(seeded, {})
-    first = run_study(override(seeded, model, {"mode": "ode"}, []), model).isel(scenario=0, time=0)
+    first = Job(override(seeded, model, {"mode": "ode"}, []), model).result.isel(scenario=0, time=0)
     assert first["susceptible"] == 99_900
     assert first["active"].values.tolist() == [95, 0, 5]
 
@@ -226,4 +226,4 @@ def test_the_manuals_studies_equal_the_same_calls_in_python(read):
 def test_the_manuals_sample_is_a_valid_study(read):
     page = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
     study = read(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[2])
-    assert run_study(study, study_model(study, {})).attrs["draws_tried"] == 200
+    assert Job(study, study_model(study, {})).result.attrs["draws_tried"] == 200

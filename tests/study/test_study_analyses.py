@@ -12,7 +12,7 @@ from scipy import stats
 import stochtb
 from stochtb.cli import main
 from stochtb.study.analyses import ANALYSES
-from stochtb.tables.tidy import tidy
+from stochtb.tables.write import tidy
 
 SCENARIOS = ["standard", "tb_rif_high"]
 SETTINGS = {"scenarios": SCENARIOS, "replicates": 4, "seed": 1, "stop": 2012}

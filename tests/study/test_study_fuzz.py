@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stochtb
-from stochtb.cli.printing import open_study
 from stochtb.study.analyses import ANALYSES
 from stochtb.study.calibration import Calibrate, Who
+from stochtb.study.job import open_study
 from stochtb.study.read import read_study
 from stochtb.study.schema import Study
 

@@ -93,8 +93,9 @@ def test_draws_in_a_file_run_as_the_same_arrays_do(epidemic):
     assert stochtb.propagate(epidemic, path, seed=1, replicates=2).equals(expected)
 
 
-def test_a_column_of_remarks_beside_draws_is_ignored(epidemic):
-    values, _ = read_parameters(epidemic._definition(), write("beta,Remarks\n1,too low\n2,"))
+def test_a_column_of_remarks_beside_draws_is_left_out_and_named(epidemic):
+    with pytest.warns(UserWarning, match="'Remarks' of 't.csv' has no numbers"):
+        values, _ = read_parameters(epidemic._definition(), write("beta,Remarks\n1,too low\n2,"))
     assert {name: x.tolist() for name, x in values.items()} == {"beta": [1, 2]}
 
 

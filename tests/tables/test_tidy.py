@@ -1,7 +1,7 @@
 import xarray as xr
 
 import stochtb
-from stochtb.tables.tidy import tidy
+from stochtb.tables.write import tidy
 
 
 def test_a_summary_has_a_row_for_each_label_and_a_column_for_each_statistic(epidemic):

@@ -9,17 +9,20 @@ from scipy.special import stdtrit
 from xarray.core import indexing
 
 from stochtb.analysis.arguments import (
+    Data,
     check_not_compared,
     check_result,
+    names_in,
     numeric,
+    read_baseline,
     read_level,
-    read_name,
-    read_names,
 )
 from stochtb.analysis.estimates import indicator, moments, quantiles_of
-from stochtb.analysis.outcomes.summary import Data
+from stochtb.analysis.outcomes.summary import summarize
 from stochtb.analysis.slabs import run_totals
+from stochtb.analysis.totals import counts_between
 from stochtb.errors import InputError
+from stochtb.model.checks import read_names
 
 # The meaning and units of what `averted` returns. None stands for the outputs' own units.
 _AVERTED = {
@@ -40,19 +43,22 @@ _AVERTED = {
 }
 
 
-def compare(result: Data, baseline: str | None = None) -> Data:
+def compare(result: Data, baseline: str | None = None, *, percent_reduction: bool = False) -> Data:
     """Each scenario minus the baseline, in the same draw and replicate.
 
     The baseline is by default the result's first scenario, and stays in the answer as zeros.
     If the result is backed by a file, differences are computed only as they are read.
+
+    percent_reduction: give 100 × (baseline − scenario) / baseline instead, which is NaN where the
+        baseline is 0 and is held in memory. For totals of counts, use `averted`.
     """
     check_result(result, "compare", arrays=True)
     scenarios, base = _scenarios(result, baseline, "compare")
+    change = _reduction if percent_reduction else _difference
     if isinstance(result, xr.DataArray):
-        difference = _difference(result, base, scenarios[base])
-        return xr.DataArray(difference, result.coords, name=result.name)
+        return xr.DataArray(change(result, base, scenarios[base]), result.coords, name=result.name)
     data = {
-        name: _difference(array, base, scenarios[base])
+        name: change(array, base, scenarios[base])
         for name, array in result.data_vars.items()
         if "scenario" in array.dims
     }
@@ -78,8 +84,6 @@ def averted(
 
     A tie counts in `chance_tied`, and not in `chance_better`.
     """
-    from stochtb.analysis.totals import counts_between  # loads the engine
-
     check_result(result, "averted")
     scenarios, base = _scenarios(result, baseline, "averted")
     names, level = read_names(outputs, result, "output"), read_level(level)
@@ -92,8 +96,9 @@ def averted(
             raise InputError(f"{name!r} does not vary by scenario. Leave it out of outputs.")
         without = run_totals(array.isel(scenario=base))
         for row, scenario in enumerate(others):
-            gain = without - run_totals(array.isel(scenario=scenario))
-            for key, value in _impact(without, gain, level).items():
+            for key, value in impact(
+                without, run_totals(array.isel(scenario=scenario)), level
+            ).items():
                 table[key][row, column] = value
     table["count"] = table["count"].astype(np.int64)
 
@@ -112,7 +117,9 @@ def averted(
     return xr.Dataset(data, coords, result.attrs | attrs)
 
 
-def _impact(without: np.ndarray, gain: np.ndarray, level: float) -> dict[str, Any]:
+def impact(without: np.ndarray, treated: np.ndarray, level: float = 0.95) -> dict[str, Any]:
+    """What `averted` gives, from a value in paired [group, run] runs."""
+    gain = without - treated
     paired = ~np.isnan(gain)
     total, gained = moments(np.where(paired, without, np.nan)).mean, moments(gain)
     tails = [(1 - level) / 2, (1 + level) / 2]
@@ -141,6 +148,14 @@ def _impact(without: np.ndarray, gain: np.ndarray, level: float) -> dict[str, An
     }
 
 
+def alike_until(counts: xr.DataArray) -> float | None:
+    """The end of an opening stretch in which all scenarios have the same count in every run."""
+    gaps = summarize(compare(counts), quantiles=(0, 0.5, 1)).sel(statistic=["0%", "50%", "100%"])
+    differs = (abs(gaps) > 0).any([dim for dim in gaps.dims if dim != "time"]).to_numpy()
+    first = int(differs[1:].argmax())
+    return float(counts["time"][first]) if first else None
+
+
 def _scenarios(
     result: xr.Dataset | xr.DataArray, baseline: str | None, caller: str
 ) -> tuple[list[str], int]:
@@ -151,10 +166,7 @@ def _scenarios(
             f"{caller} needs a result with at least two scenarios. Run them in one call of "
             "simulate, which pairs them."
         )
-    names = [str(name) for name in result["scenario"].to_numpy()]
-    if baseline is None:
-        return names, 0
-    return names, names.index(read_name(baseline, names, "baseline scenario"))
+    return names_in(result), names_in(result).index(read_baseline(result, baseline))
 
 
 def _difference(array: xr.DataArray, base: int, baseline: str) -> xr.Variable:
@@ -170,6 +182,14 @@ def _difference(array: xr.DataArray, base: int, baseline: str) -> xr.Variable:
         "difference_from": baseline,
     }
     return xr.Variable(array.dims, data, attrs)
+
+
+def _reduction(array: xr.DataArray, base: int, baseline: str) -> xr.Variable:
+    difference, without = _difference(array, base, baseline), array.variable.isel(scenario=base)
+    reduction = 0 - 100 * difference / without.where(without != 0)
+    meaning = f"{array.attrs.get('long_name', array.name or 'value')}: reduction from {baseline}"
+    reduction.attrs = difference.attrs | {"long_name": meaning, "units": "percent"}
+    return reduction
 
 
 class _Difference(xr.backends.BackendArray):

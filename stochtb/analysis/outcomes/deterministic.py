@@ -6,14 +6,15 @@ from math import prod
 import numpy as np
 import xarray as xr
 
+from stochtb.analysis.arguments import names_in, of_scenario
 from stochtb.analysis.outcomes.comparison import compare
 from stochtb.analysis.outcomes.series import path, run_at
 from stochtb.analysis.slabs import RUN_DIMS, run_shape
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.simulate import execute
+from stochtb.ensemble.storage.provenance import Origin, origin_if_any
 from stochtb.errors import InputError, StochTBError
 from stochtb.model.definition import Definition
-from stochtb.report.charts.scenarios import names_in, of_scenario
 
 _MOST_DRAWS = 2000
 _CANDIDATES = 32
@@ -24,9 +25,23 @@ class NoTwin(Exception):
     """Its text is the reason, for the chart's reader."""
 
 
-def rerun_twin(
-    array: xr.DataArray, names: list[str], origin: tuple[Definition, Settings] | None
-) -> xr.DataArray:
+def twin_of(
+    result: xr.Dataset, array: xr.DataArray, names: list[str], asked: object
+) -> tuple[xr.DataArray | None, list[str]]:
+    """As `plot.fan` is asked for it, with any notes on why there is none."""
+    if isinstance(asked, xr.Dataset):
+        return _given(asked, array, names), []
+    if not isinstance(asked, bool | np.bool_):
+        raise InputError(f"deterministic takes True, False or a result, not {asked!r:.60}.")
+    if not (asked and (result.attrs.get("mode") == "stochastic" or "replicate" in array.coords)):
+        return None, []
+    try:
+        return _rerun(array, names, origin_if_any(result.attrs)), []
+    except NoTwin as reason:
+        return None, [f"No deterministic line: {reason}."]
+
+
+def _rerun(array: xr.DataArray, names: list[str], origin: Origin | None) -> xr.DataArray:
     """The same output, scenarios, draws, times and levels, without chance."""
     if origin is None:
         raise NoTwin("the result does not carry its model and settings")
@@ -58,7 +73,7 @@ def rerun_twin(
         raise NoTwin(f"it cannot run. {error}".rstrip(".")) from None
 
 
-def given_twin(other: xr.Dataset, array: xr.DataArray, names: list[str]) -> xr.DataArray:
+def _given(other: xr.Dataset, array: xr.DataArray, names: list[str]) -> xr.DataArray:
     """The matching part of a user's own deterministic result, at its own times."""
     if array.name not in other.data_vars:
         raise InputError(f"deterministic lacks {array.name!r}. Record it there too.")
@@ -89,23 +104,11 @@ def _run(
 ) -> xr.DataArray:
     baseline = like.attrs.get("difference_from")
     needed = list(dict.fromkeys([baseline, *names] if baseline else names))
-    parameters, draws, initial = settings.parameters, settings.draws, settings.initial
-    if initial is not None and "scenario" in initial.dims:
-        initial = initial.sel(scenario=needed)
-    if draws is not None:
-        where = {label: i for i, label in enumerate(draws.tolist())}
-        kept = list(dict.fromkeys(where[x] for x in like["draw"].to_numpy().reshape(-1).tolist()))
-        parameters = {n: x[kept] if isinstance(x, np.ndarray) else x for n, x in parameters.items()}
-        draws = draws[kept]
-        initial = None if initial is None else initial.isel(draw=kept, missing_dims="ignore")
-    narrowed = replace(
-        settings,
-        scenarios={name: settings.scenarios[name] for name in needed},
-        parameters=parameters,
-        draws=draws,
-        initial=initial,
-        record=(str(like.name),),
-    )
+    narrowed = replace(settings.of_scenarios(needed), record=(str(like.name),))
+    if settings.draws is not None:
+        where = {label: i for i, label in enumerate(settings.draws.tolist())}
+        labels = like["draw"].to_numpy().reshape(-1).tolist()
+        narrowed = narrowed.of_draws(list(dict.fromkeys(where[x] for x in labels)))
     array = execute(definition, narrowed, progress=False)[like.name]
     if baseline:
         array = compare(array, baseline) if len(needed) > 1 else array - array

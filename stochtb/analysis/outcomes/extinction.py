@@ -1,30 +1,32 @@
-"""The chance that something dies out, or passes a threshold, at and by each time."""
+"""The probability that some compartments, or a strain, die out."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from stochtb.analysis.arguments import (
+    Select,
     check_not_compared,
     check_result,
-    read_name,
-    read_names,
     read_select,
     selected,
     strata_of,
-    times_of,
 )
-from stochtb.analysis.estimates import indicator, moments
-from stochtb.analysis.outcomes.carriers import carriers
-from stochtb.analysis.slabs import Place, kept_coords, kept_sizes, places, run_shape, slabs
+from stochtb.analysis.outcomes.events import Events, probabilities, show_levels
+from stochtb.analysis.slabs import places, summed_slab
+from stochtb.ensemble.storage.provenance import origin_of
 from stochtb.errors import InputError
-from stochtb.model import checks
+from stochtb.model.checks import read_names
+from stochtb.model.definition import Definition
+from stochtb.model.flows import OUTSIDE
+from stochtb.model.graph import Node
 
-Select = Mapping[str, str | Iterable[str]]
-# A slab's place, whether the event holds in each run, and whether that is known.
-Events = Iterator[tuple[Place, np.ndarray, np.ndarray]]
+# A compartment (None outside the population), and its level if it has the stratum.
+_End = tuple[str | None, str | None]
 
 
 def extinction(
@@ -58,78 +60,26 @@ def extinction(
 
     def events() -> Events:
         for place in places(wholes[0]):
-            people = np.zeros((*kept_sizes(wholes[0].isel(place)).values(), *run_shape(parts[0])))
-            for part in parts:
-                for inner, values in slabs(part.isel(place)):
-                    strata = tuple(i for i, dim in enumerate(inner) if dim not in place)
-                    people[tuple(inner[dim] for dim in place)] += np.abs(values).sum(axis=strata)
+            people = reduce(np.add, (summed_slab(part, place, np.abs) for part in parts))
             yield place, people == 0, ~np.isnan(people)
 
-    return _chances(result, wholes[0], events(), f"nobody is in {', '.join(names)}{_show(levels)}")
+    return probabilities(
+        result, wholes[0], events(), f"nobody is in {', '.join(names)}{show_levels(levels)}"
+    )
 
 
-def exceedance(
-    result: xr.Dataset,
-    output: str,
-    threshold: float,
-    *,
-    below: bool = False,
-    select: Select | None = None,
-) -> xr.Dataset:
-    """The chance that an output is strictly above a threshold, or with `below` strictly under it.
-
-    `at_time` is the chance that it is so at each time, and `by_time` that it has been at some saved
-    time up to then. Each comes with its `_mcse` and `_count`.
-
-    select: the levels to keep, such as {"strain": "mdr"}. Each level has its own chance.
-    """
-    check_result(result, "exceedance")
-    name, limit = read_name(output, result, "output"), checks.number("threshold", threshold)
-    if not isinstance(below, bool | np.bool_):
-        raise InputError(f"below must be True or False, not {below!r:.60}.")
-    levels = read_select(select, result)
-    array = selected(result[name], levels)
-    passes = np.less if below else np.greater
-    events = ((place, passes(x, limit), ~np.isnan(x)) for place, x in slabs(array))
-    event = f"{name}{_show(levels)} is {'below' if below else 'above'} {limit:.10g}"
-    return _chances(result, array, events, event)
-
-
-def _chances(result: xr.Dataset, like: xr.DataArray, events: Events, event: str) -> xr.Dataset:
-    times_of(like)
-    sizes = kept_sizes(like)
-    tables = {key: np.empty((*sizes.values(), 3)) for key in ("at_time", "by_time")}
-    before: Any = False
-    for place, holds, known in events:
-        so_far = np.stack([holds, known])
-        if "time" in place:
-            axis = 1 + list(place).index("time")
-            so_far = np.logical_or.accumulate(so_far, axis=axis)
-            if place["time"].start:
-                so_far |= before
-            before = so_far.take([-1], axis=axis)
-        for key, yes, used in [("at_time", holds, known), ("by_time", so_far[0], so_far[1])]:
-            found = moments(indicator(yes, used))
-            columns = [found.mean, found.mcse, found.runs]
-            tables[key][tuple(place.values())] = np.stack(columns, axis=-1)
-
-    data = {}
-    for key, when in [("at_time", "at this time"), ("by_time", "at some saved time so far")]:
-        chance, mcse, count = np.moveaxis(tables[key], -1, 0)
-        for name, values, meaning in [
-            (key, chance, f"Chance that {event} {when}"),
-            (f"{key}_mcse", mcse, f"Monte Carlo standard error of {key}"),
-            (f"{key}_count", count.astype(np.int64), f"Runs used for {key}"),
-        ]:
-            data[name] = (tuple(sizes), values, {"long_name": meaning, "units": "1"})
-    return xr.Dataset(data, kept_coords(like), result.attrs | {"event": event})
-
-
-def _carriers(result: xr.Dataset, levels: dict[str, Any]) -> list[str]:
-    from stochtb.ensemble.rerun import origin_of  # loads the engine
-
-    described = "model_definition" in result.attrs
-    return carriers(origin_of(result.attrs)[0], levels) if described else []
+def _carriers(result: xr.Dataset, select: dict[str, Any]) -> list[str]:
+    """The compartments that have each stratum, or else belong wholly to a level selected."""
+    if "model_definition" not in result.attrs:
+        return []
+    definition, _ = origin_of(result.attrs)
+    variables = definition.variables
+    names = [name for name, variable in variables.items() if variable.kind == "compartment"]
+    for stratum, chosen in select.items():
+        levels = [chosen] if isinstance(chosen, str) else chosen
+        implied = _implied_levels(definition, stratum)
+        names = [x for x in names if stratum in variables[x].axes or implied.get(x) in levels]
+    return names
 
 
 def _default_compartments(result: xr.Dataset, levels: dict[str, Any]) -> list[str]:
@@ -155,6 +105,45 @@ def _default_compartments(result: xr.Dataset, levels: dict[str, Any]) -> list[st
     return names
 
 
-def _show(levels: dict[str, Any]) -> str:
-    shown = [f"{k}={x if isinstance(x, str) else ' or '.join(x)}" for k, x in levels.items()]
-    return f" ({', '.join(shown)})" if shown else ""
+def _implied_levels(definition: Definition, stratum: str) -> dict[str, str]:
+    """The level of each compartment that lacks the stratum but is a detour within one level.
+
+    It starts empty, is entered only from that level and leads back to no other, as with a
+    second-line treatment that only people with MDR-TB get.
+    """
+    ends: dict[int, _End] = {OUTSIDE: (None, None)}
+    undivided, seeded = set(), set()
+    for index, cell in enumerate(definition.cells):
+        ends[index] = (cell.compartment, cell.levels.get(stratum))
+        if stratum not in cell.levels:
+            undivided.add(cell.compartment)
+        if definition.nodes[cell.initial] != Node("number", value=0.0):
+            seeded.add(cell.compartment)
+    sources, targets = defaultdict(set), defaultdict(set)
+    for arrow in definition.arrows:
+        sources[ends[arrow.target]].add(ends[arrow.source])
+        targets[ends[arrow.source]].add(ends[arrow.target])
+
+    entered = {}
+    for name in undivided - seeded:
+        levels = _first_levels(name, sources, lambda x: x in undivided and x not in seeded)
+        if len(levels) == 1 and (level := levels.pop()) is not None:
+            entered[name] = level
+    return {
+        name: level
+        for name, level in entered.items()
+        if _first_levels(name, targets, entered.__contains__) - {None} == {level}
+    }
+
+
+def _first_levels(
+    name: str, links: dict[_End, set[_End]], passable: Callable[[str | None], bool]
+) -> set[str | None]:
+    """The levels at which paths from a compartment first meet one that is not passable."""
+    seen: set[_End] = {(name, None)}
+    waiting = list(seen)
+    while waiting:
+        new = links[waiting.pop()] - seen
+        seen |= new
+        waiting += [end for end in new if passable(end[0])]
+    return {level for compartment, level in seen if not passable(compartment)}

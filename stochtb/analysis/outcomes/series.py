@@ -7,7 +7,7 @@ import xarray as xr
 
 from stochtb.analysis.arguments import strata_of
 from stochtb.analysis.estimates import quantiles_of
-from stochtb.analysis.slabs import RUN_DIMS, places, run_shape, slabs
+from stochtb.analysis.slabs import RUN_DIMS, places, summed_slab
 from stochtb.errors import InputError
 
 
@@ -27,11 +27,7 @@ def quantiles_by_time(array: xr.DataArray, levels: list[float]) -> np.ndarray:
     whole = array.isel(dict.fromkeys(strata_of(array), 0), drop=True)
     table = np.empty((len(levels), array.sizes["time"]))
     for place in places(whole):
-        total = np.zeros((whole.isel(place).sizes["time"], *run_shape(array)))
-        for inner, values in slabs(array.isel(place)):
-            strata = tuple(i for i, dim in enumerate(inner) if dim != "time")
-            total[inner["time"]] += values.sum(axis=strata)
-        table[:, place["time"]] = quantiles_of(total, levels)
+        table[:, place["time"]] = quantiles_of(summed_slab(array, place), levels)
     return table
 
 

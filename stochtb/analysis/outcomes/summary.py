@@ -1,18 +1,17 @@
 """Means, quantiles and Monte Carlo standard errors over the runs of a result."""
 
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from stochtb.analysis.arguments import check_result, numeric, read_names
+from stochtb.analysis.arguments import Data, check_result, numeric
 from stochtb.analysis.estimates import moments, quantiles_of
 from stochtb.analysis.slabs import kept_coords, kept_sizes, slabs
 from stochtb.errors import InputError
 from stochtb.model import checks
-
-Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+from stochtb.model.checks import read_names
 
 _MOMENTS = ("mean", "sd", "mcse")
 
@@ -59,8 +58,7 @@ def _summary(array: xr.DataArray, levels: list[float]) -> xr.Variable:
 
 
 def _read_quantiles(given: Any) -> dict[str, float]:
-    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    levels = [checks.number("A quantile", level) for level in listed]
+    levels = [checks.number("A quantile", level) for level in checks.as_list(given)]
     for level in levels:
         if not 0 <= level <= 1:
             raise InputError(f"A quantile must be from 0 to 1, such as 0.975, not {level:g}.")

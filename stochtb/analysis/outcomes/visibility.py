@@ -6,20 +6,28 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from stochtb.analysis.arguments import read_level, read_name, read_select, selected, strata_of
+from stochtb.analysis.arguments import (
+    Select,
+    read_level,
+    read_name,
+    read_select,
+    selected,
+    strata_of,
+)
 from stochtb.analysis.estimates import indicator, moments
-from stochtb.analysis.outcomes.extinction import Select
 from stochtb.analysis.runs import read_keywords
 from stochtb.analysis.slabs import run_totals
-from stochtb.analysis.totals import adds_over_time
 from stochtb.engine.layout import MOST_PEOPLE
-from stochtb.ensemble.simulate import definition_of, settings_for, simulate, split_keywords
+from stochtb.ensemble.keywords import split_keywords
+from stochtb.ensemble.settings import read_settings
+from stochtb.ensemble.simulate import simulate
 from stochtb.ensemble.storage.provenance import attributes
 from stochtb.ensemble.values import Scenarios, read_scenarios
 from stochtb.errors import InputError
 from stochtb.model import checks
 from stochtb.model.definition import Definition
-from stochtb.model.model import Model
+from stochtb.model.model import Model, definition_of
+from stochtb.model.quantities import adds_over_time
 
 _POPULATIONS = (10_000, 100_000, 1_000_000)
 _REPLICATES = 1000
@@ -66,7 +74,7 @@ def visibility(
     arms = _read_arms(definition, scenario, baseline, settings.pop("scenarios", None))
     baseline, scenario = arms
     settings["record"] = [output]
-    checked = settings_for(model, scenarios=arms, **settings)[1]
+    checked = read_settings(definition, scenarios=arms, **settings)
     if checked.mode != "stochastic":
         raise InputError(f"Nothing is left to chance in {checked.mode!r} mode. Leave mode out.")
     resumed = checked.initial is not None and "replicate" in checked.initial.dims
@@ -144,9 +152,8 @@ def _read_populations(populations: Any, population: Any) -> list[int]:
         populations = _POPULATIONS if population is None else population
     elif population is not None:
         raise InputError("Give populations or population, not both.")
-    if isinstance(populations, str) or not isinstance(populations, Iterable):
-        populations = [populations]
-    sizes = [checks.whole_number("A population", x, 1, int(MOST_PEOPLE)) for x in populations]
+    given = checks.as_list(populations)
+    sizes = [checks.whole_number("A population", x, 1, int(MOST_PEOPLE)) for x in given]
     if not sizes:
         raise InputError("populations is empty. Give at least one size, or leave it out.")
     return list(dict.fromkeys(sizes))

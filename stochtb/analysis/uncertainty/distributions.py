@@ -1,24 +1,30 @@
 """Which parameters an analysis varies, and over what."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from scipy import stats
 
 from stochtb.ensemble.values import in_force
-from stochtb.errors import InputError, unknown
+from stochtb.errors import InputError
 from stochtb.model import checks
 from stochtb.model.definition import Definition
-from stochtb.model.parameters import Parameter, Value
+from stochtb.model.parameters import (
+    Parameter,
+    Scheme,
+    Value,
+    families_first,
+    members_of,
+    range_within,
+    read_entries,
+)
 from stochtb.model.schedule import Schedule
 
-# Each scheme, and the sources of the parameters that it leaves alone unless they are named.
-SCHEMES = {"uniform": ("lever",), "beta_gamma": ("lever", "fitted")}
 _SPREAD, _Z = 0.25, 1.96  # beta_gamma puts about 95% of draws within a quarter of the value
 _CENTRAL = np.array([0.025, 0.975])
 _NOTABLE_CUT = 0.001
@@ -81,25 +87,21 @@ def read_variation(
     definition: Definition, vary: Any, scheme: str, given: Mapping[str, Value]
 ) -> Variation:
     """`given` holds the base values that differ from the model's."""
-    if not isinstance(scheme, str) or scheme not in SCHEMES:
-        raise unknown("scheme", scheme, SCHEMES)
+    checks.choice("scheme", scheme, get_args(Scheme))
     parameters, base = definition.parameters, in_force(definition, given)
     own = _own_range if scheme == "uniform" else _beta_or_gamma
     marginals: dict[str, Marginal] = {}
     ties: dict[str, str] = {}
     if vary is None:
         for name, parameter in parameters.items():
-            source = parameter.source
-            held = source.startswith(SCHEMES[scheme]) or f"fixed under {scheme}" in source
+            held = parameter.role == "lever" or scheme in parameter.fixed_under
             held = held or isinstance(base[name], Schedule)
             if parameter.range and not held and (marginal := own(parameter)):
                 marginals[name] = marginal
-    # Families go first, so that an entry for one of their members wins.
-    for key, how in sorted(_entries(vary).items(), key=lambda entry: entry[0] in parameters):
-        members = {n: p for n, p in parameters.items() if key in (n, p.family or n)}
-        if not members:
-            families = (p.family for p in parameters.values() if p.family)
-            raise unknown("parameter", key, dict.fromkeys([*parameters, *families]), "in vary")
+    forms = "names, {name: (low, high)} or {name: distribution}"
+    entries = read_entries([] if vary is None else vary, "vary", forms)
+    for key in families_first(parameters, entries):
+        how, members = entries[key], members_of(parameters, key, "in vary")
         if how is None:
             found = {name: x for name, p in members.items() if (x := own(p))}
             if not found:
@@ -113,8 +115,7 @@ def read_variation(
             marginals |= {name: _given(name, p, how) for name, p in members.items()}
         ties = {name: x for name, x in ties.items() if name not in marginals}
     for name, leader in ties.items():
-        if leader not in marginals:
-            raise unknown("varied parameter", leader, marginals, f"for {name!r} to move with")
+        checks.choice("varied parameter", leader, marginals, f"for {name!r} to move with")
     if not marginals:
         raise InputError(
             "There is nothing to vary. Give the model's parameters a range, or name some: "
@@ -123,22 +124,6 @@ def read_variation(
     # In the model's order, so that the order of `vary` does not change the draws.
     ordered = {name: marginals[name] for name in parameters if name in marginals}
     return Variation(definition, base, ordered, ties)
-
-
-def _entries(vary: Any) -> dict[str, Any]:
-    several = isinstance(vary, Iterable) and not isinstance(vary, str | Mapping)
-    entries: dict[str, Any] = {}
-    for item in vary if several else [] if vary is None else [vary]:
-        if not isinstance(item, str | Mapping):
-            raise InputError(
-                "vary takes names, {name: (low, high)} or {name: distribution}, "
-                f"not {item!r:.80}."
-            )
-        for name, how in ({item: None} if isinstance(item, str) else item).items():
-            if name in entries:
-                raise InputError(f"{name!r} is in vary twice. Give it once.")
-            entries[name] = how
-    return entries
 
 
 def _own_range(parameter: Parameter) -> Marginal | None:
@@ -179,19 +164,8 @@ def _beta_or_gamma(parameter: Parameter) -> Marginal | None:
 def _given(name: str, parameter: Parameter, how: Any) -> Marginal:
     if hasattr(how, "cdf"):
         return _within_bounds(name, parameter.bounds, how)
-    what = f"The range of {name!r} in vary"
-    low, high = (checks.number(f"An end of the range of {name!r}", x) for x in _pair(what, how))
-    least, most = parameter.bounds
-    if not least <= low < high <= most:
-        raise InputError(
-            f"{what} is ({low:g}, {high:g}), but must have a width and lie within the "
-            f"parameter's bounds, {least:g} to {most:g}."
-        )
-    return _uniform(low, high)
-
-
-def _pair(what: str, how: Any) -> tuple[float, float]:
-    return checks.interval(what, None if isinstance(how, Mapping | bytes) else how)
+    ends = range_within(f"The range of {name!r} in vary", how, parameter.bounds)
+    return _uniform(*(checks.number(f"An end of the range of {name!r}", x) for x in ends))
 
 
 def _within_bounds(name: str, bounds: tuple[float, float], distribution: Any) -> Marginal:

@@ -1,7 +1,6 @@
 """One-way sensitivity: each parameter in turn at each end of its range."""
 
 import json
-import re
 import warnings
 from typing import Any
 
@@ -10,15 +9,20 @@ import xarray as xr
 
 from stochtb.analysis import runs
 from stochtb.analysis.uncertainty.distributions import Variation, read_variation
-from stochtb.ensemble.simulate import attempt, definition_of
+from stochtb.ensemble.keywords import History
 from stochtb.errors import SimulationError
-from stochtb.model.model import Model
+from stochtb.model.model import Model, definition_of
 
 _ENDS = ["low", "base", "high"]
 
 
 def one_way(
-    model: Model, outputs: Any = None, *, vary: Any = None, history: str = "rerun", **settings: Any
+    model: Model,
+    outputs: Any = None,
+    *,
+    vary: Any = None,
+    history: History = "rerun",
+    **settings: Any,
 ) -> xr.Dataset:
     """The outputs over `parameter` and `end` (low, base, high), with one parameter moved at a time.
 
@@ -31,18 +35,14 @@ def one_way(
     The coordinate parameter_value holds the ends. One that cannot run gives NaN and a warning.
     """
     definition = definition_of(model)
-    keywords = runs.read_keywords(settings, mode="deterministic")
-    keywords["record"] = runs.read_outputs(definition, outputs, keywords.get("record"))
+    keywords = runs.own_keywords(definition, outputs, settings)
     base = runs.base_values(definition, keywords.get("parameters"))
     variation = read_variation(definition, vary, "uniform", base)
     names, design = list(variation.marginals), _design(variation)
-    keywords = runs.with_history(model, history, keywords)
-    keywords["parameters"] = base | design
-    result, failures = attempt(model, **keywords)
+    means, failures = runs.run_design(definition, keywords, history, base | design)
     if 0 in failures:
-        raise SimulationError(f"The base values cannot run. {without_draw(failures[0])}")
+        raise SimulationError(f"The base values cannot run. {failures[0]}")
 
-    means = runs.mean_of_replicates(result)
     runs.check_unused(means, "parameter", "end", "parameter_value")
     positions = np.array([[2 * i + 1, 0, 2 * i + 2] for i in range(len(names))])
     values = np.array([design[name][row] for name, row in zip(names, positions, strict=True)])
@@ -51,7 +51,7 @@ def one_way(
     about = {"long_name": "value of the parameter, in its own unit", "units": "1"}
     table = table.assign_coords(parameter_value=(where.dims, values, about))
     reasons = {
-        f"{names[i]} = {values[i, end]:g}": without_draw(failures[positions[i, end]])
+        f"{names[i]} = {values[i, end]:g}": failures[positions[i, end]]
         for i, end in np.argwhere(np.isin(positions, list(failures)))
     }
     if reasons:
@@ -60,11 +60,7 @@ def one_way(
             f"{', '.join(reasons)}. The first: {next(iter(reasons.values()))}",
             stacklevel=2,
         )
-    table.attrs = runs.describing(result) | {
-        "history": "initial" if settings.get("initial") is not None else history,
-        "ends_failed": len(reasons),
-        "failed_ends": json.dumps(reasons),
-    }
+    table.attrs = means.attrs | {"ends_failed": len(reasons), "failed_ends": json.dumps(reasons)}
     return table.transpose("parameter", "end", ...)
 
 
@@ -77,8 +73,3 @@ def _design(variation: Variation) -> dict[str, np.ndarray]:
             column = design.setdefault(moved, np.full(size, variation.number(moved)))
             column[2 * i + 1 : 2 * i + 3] = ends
     return design
-
-
-def without_draw(message: str) -> str:
-    """The numbers of draws that an analysis made for itself mean nothing to its user."""
-    return re.sub(r"(,| in) draw \d+", "", message)

@@ -1,30 +1,55 @@
 """Partial rank correlation coefficients."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.stats import rankdata
 
+from stochtb.analysis.arguments import names_in, read_name, strata_of
+from stochtb.analysis.outcomes.comparison import compare
 from stochtb.analysis.runs import check_unused, mean_of_replicates
-from stochtb.analysis.uncertainty.sample import read_draws
-from stochtb.ensemble.values import labels_of
+from stochtb.analysis.totals import counts_between
 from stochtb.errors import InputError
+from stochtb.model.checks import read_names
+from stochtb.tables.draws import labels_of, read_draws
 
 _NOTHING_LEFT = 1e-9  # of a sum of squares, once the other parameters have explained their part
 
 
-def prcc(draws: Any, values: Any) -> xr.DataArray:
+def prcc(
+    draws: Any,
+    values: Any,
+    *,
+    parameters: str | Iterable[str] | None = None,
+    averted: bool = False,
+    baseline: str | None = None,
+) -> xr.DataArray:
     """The rank correlation of `values` with each parameter, adjusted for all the others.
 
-    draws: what `sample` returns, a DataFrame or {name: values}. Any quantity can be a column.
+    draws: what `sample` returns, a DataFrame, a file or {name: values}. Any quantity can be a
+        column. Or a result with draws.
     values: a DataArray over `draw`, or an array whose first axis is the draws. It may hold only
-        some of the draws, which are matched by label. Replicates are averaged.
+        some of the draws, which are matched by label. Replicates are averaged. With a result, it
+        is the name of an output, and these apply:
+    parameters: drawn ones, or outputs to read at the last time. By default, all that were drawn.
+    averted: use the total of the output that each scenario averts.
+    baseline: use differences from this scenario. For `averted`, it is by default the first.
 
     The answer is over `parameter` and the other dimensions of `values`. Draws whose value is NaN
     are left out, and the coordinate draws_used counts the rest.
     """
+    if isinstance(draws, xr.Dataset) and isinstance(values, str):
+        pairs = by_scenario(draws, values, parameters, averted, baseline)
+        found = xr.concat([prcc(*pair) for pair in pairs.values()], "scenario", coords="all")
+        return found.assign_coords(scenario=list(pairs))
+    if parameters is not None or averted or baseline is not None:
+        raise InputError(
+            "parameters, averted and baseline are for a result and the name of its output, as in "
+            "prcc(result, 'new_cases'). Leave them out here."
+        )
     table = read_draws(draws)
     table = table[[name for name in table if "follows" not in table[name].attrs] or list(table)]
     table, array = _matched(table, values)
@@ -49,7 +74,7 @@ def prcc(draws: Any, values: Any) -> xr.DataArray:
 
     rest = array.isel(draw=0, drop=True)
     used = {"long_name": "draws in which the value is defined", "units": "1"}
-    of = array.attrs.get("long_name", array.name or "the values")
+    of = array.attrs.get("long_name", array.name or "Output")
     return xr.DataArray(
         answer.reshape(len(names), *rest.shape),
         {
@@ -59,8 +84,42 @@ def prcc(draws: Any, values: Any) -> xr.DataArray:
         },
         ("parameter", *rest.dims),
         "prcc",
-        {"long_name": f"Partial rank correlation with: {of}", "units": "1"},
+        {"long_name": f"Partial rank correlation with: {of}", "units": "1", "output": of},
     )
+
+
+def by_scenario(
+    result: xr.Dataset,
+    output: str,
+    parameters: Any = None,
+    averted: bool = False,
+    baseline: str | None = None,
+) -> dict[str, tuple[dict[str, Any], xr.DataArray]]:
+    """The inputs and the values. An output that serves as an input may differ by scenario."""
+    if "draw" not in result.dims:
+        raise InputError("This needs draws. Add a [sample], or give arrays of parameters.")
+    if "time" not in result.dims or "scenario" not in result.dims:
+        raise InputError("To take an output by name, prcc needs a result by scenario and time.")
+    drawn = [str(n) for n, x in result.coords.items() if x.dims == ("draw",) and n != "draw"]
+    names = [name for name in drawn if "follows" not in result[name].attrs]
+    if parameters is not None:
+        known = [*drawn, *(name for name in result if not strata_of(result[name]))]
+        names = read_names(parameters, known, "drawn parameter or recorded output")
+    values = result[read_name(output, result, "output")]
+    if averted:
+        counts = counts_between(result, [output], None, None)[0][output]
+        values = counts.sum(["time", *strata_of(counts)], skipna=False, keep_attrs=True)
+    if averted or baseline is not None:
+        values = compare(values, baseline)
+        values = values.drop_sel(scenario=values.attrs["difference_from"])
+        values = (-values).assign_attrs(long_name=f"{output} averted") if averted else values
+    pairs = {}
+    for scenario in names_in(values):
+        last = result.sel(scenario=scenario).isel(time=-1)
+        inputs = {name: last[name].mean(set(last[name].dims) - {"draw"}) for name in names}
+        inputs = {name: x.drop_attrs() for name, x in inputs.items()}
+        pairs[scenario] = inputs, values.sel(scenario=scenario)
+    return pairs
 
 
 def _matched(table: xr.Dataset, values: Any) -> tuple[xr.Dataset, xr.DataArray]:

@@ -1,7 +1,6 @@
 """Run a model for many draws, and account for those that are rejected or cannot run."""
 
 import json
-import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,16 +10,16 @@ import numpy as np
 import xarray as xr
 
 from stochtb.analysis.runs import base_values, mean_of_replicates, read_keywords, with_history
-from stochtb.analysis.uncertainty.sample import read_draws
-from stochtb.ensemble.settings import Settings
-from stochtb.ensemble.simulate import definition_of, execute, settings_for, split_keywords
+from stochtb.ensemble.keywords import History, split_keywords
+from stochtb.ensemble.settings import read_settings
+from stochtb.ensemble.simulate import execute
 from stochtb.ensemble.storage.provenance import attributes
-from stochtb.ensemble.values import draws_in_file
-from stochtb.errors import InputError, SimulationError, unknown
+from stochtb.errors import InputError, SimulationError
 from stochtb.model import checks
 from stochtb.model.definition import Definition
-from stochtb.model.model import Model
+from stochtb.model.model import Model, definition_of
 from stochtb.model.parameters import resolve
+from stochtb.tables.draws import read_draws
 
 Limits = dict[str, tuple[float, float]]
 
@@ -30,7 +29,7 @@ def propagate(
     draws: Any,
     *,
     keep: Mapping[str, tuple[float, float]] | None = None,
-    history: str = "rerun",
+    history: History = "rerun",
     **settings: Any,
 ) -> xr.Dataset:
     """As `simulate(model, parameters=draws)`, but holding only the draws that run and pass `keep`.
@@ -44,23 +43,18 @@ def propagate(
     draws_failed count the draws, and dropped_draws is JSON with the reason for each one missing.
     """
     definition, keywords = definition_of(model), read_keywords(settings, streams=True)
-    if isinstance(draws, str | os.PathLike):
-        draws = draws_in_file(definition, draws)
-    limits, table = _read_keep(definition, keep), read_draws(draws)
+    limits, table = read_keep(definition, keep), read_draws(draws, definition.parameters)
     base = base_values(definition, keywords.get("parameters"))
     drawn = resolve(definition.parameters, {str(name): table[name] for name in table})
     if both := [name for name in drawn if name in base]:
         raise InputError(f"{both[0]!r} is in both draws and parameters. Leave it out of one.")
-    keywords = with_history(model, history, keywords)
-    keywords["parameters"] = base | {
-        name: xr.DataArray(values, {"draw": table["draw"]}) for name, values in drawn.items()
-    }
-    keywords, means = split_keywords(keywords)
-    _, asked = settings_for(model, **keywords)
+    keywords, started = with_history(definition, history, keywords)
+    keywords, means = split_keywords(keywords | {"parameters": base | drawn})
+    asked = read_settings(definition, table["draw"].to_numpy(), **keywords)
     failed: dict[int, str] = {}
     record = tuple(dict.fromkeys([*asked.record, *limits]))
     attrs: dict[str, Any] = {
-        "history": "initial" if settings.get("initial") is not None else history,
+        "history": started,
         "keep": "; ".join(f"{name} from {a:.10g} to {b:.10g}" for name, (a, b) in limits.items()),
     }
     if isinstance(draws, xr.Dataset) and "scheme" in draws.attrs and "seed" in draws.attrs:
@@ -72,10 +66,10 @@ def propagate(
         result = result.drop_vars(set(record) - set(asked.record))
         # A run that goes on from an unfinished one takes its seed, if it was given none.
         ran = replace(asked, seed=int(whole.attrs["seed"])) if asked.seed_drawn else asked
-        result.attrs = attributes(definition, _only(ran, kept)) | attrs | counts
-        if isinstance(draws, xr.Dataset):  # They say how each was drawn, and which follow others.
-            for name in draws.keys() & result.coords.keys():
-                result[name].attrs.update(draws[name].attrs)
+        # With the settings of just these draws, `rerun` repeats what the result holds.
+        result.attrs = attributes(definition, ran.of_draws(kept)) | attrs | counts
+        for name in table.keys() & result.coords.keys():  # how each was drawn, or what it follows
+            result[name].attrs.update(table[name].attrs)
         return result
 
     return execute(definition, replace(asked, record=record), **means, failures=failed, amend=amend)
@@ -107,14 +101,13 @@ def _sift(
     }
 
 
-def _read_keep(definition: Definition, keep: object) -> Limits:
+def read_keep(definition: Definition, keep: object) -> Limits:
     if keep is None:
         return {}
     if not isinstance(keep, Mapping):
         raise InputError(f"keep takes {{output: (low, high)}}, not {keep!r:.80}.")
     for name in keep:
-        if name not in definition.variables:
-            raise unknown("output", name, definition.variables, "in keep")
+        checks.choice("output", name, definition.variables, "in keep")
     return {name: checks.interval(f"keep[{name!r}]", ends) for name, ends in keep.items()}
 
 
@@ -139,18 +132,4 @@ def _account(labels: np.ndarray, rejected: dict[int, str], failed: dict[int, str
         f"{len(found):,} {fate}, such as draw {labels[min(found)]}: {found[min(found)]}"
         for fate, found in [("did not pass `keep`", rejected), ("could not run", failed)]
         if found
-    )
-
-
-def _only(settings: Settings, kept: np.ndarray) -> Settings:
-    """The settings that run just these draws, so that `rerun` repeats what the result holds."""
-    initial = settings.initial
-    return replace(
-        settings,
-        parameters={
-            name: value[kept] if isinstance(value, np.ndarray) else value
-            for name, value in settings.parameters.items()
-        },
-        draws=np.asarray(settings.draws)[kept],
-        initial=None if initial is None else initial.isel(draw=kept, missing_dims="ignore"),
     )

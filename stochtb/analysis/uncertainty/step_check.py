@@ -6,10 +6,10 @@ from typing import Any
 import xarray as xr
 
 from stochtb.analysis import runs
-from stochtb.analysis.uncertainty.sample import read_seed
-from stochtb.ensemble.simulate import definition_of, simulate
+from stochtb.ensemble.settings import read_seed
+from stochtb.ensemble.simulate import simulate
 from stochtb.errors import SimulationError
-from stochtb.model.model import Model
+from stochtb.model.model import Model, definition_of
 
 _ODE_DIVISIONS = (4, 32, 256)
 
@@ -25,8 +25,7 @@ def step_check(
         the means of the replicates are compared, so chance is part of the difference.
     """
     definition = definition_of(model)
-    keywords = runs.read_keywords(settings, mode="deterministic", seed=read_seed(None))
-    keywords["record"] = runs.read_outputs(definition, outputs, keywords.get("record"))
+    keywords = runs.own_keywords(definition, outputs, settings, seed=read_seed(None))
     result = simulate(model, **keywords)
     own, dt = runs.mean_of_replicates(result), result.attrs["dt"]
     runs.check_unused(own, "against")

@@ -139,8 +139,10 @@ class _Assembler:
             if index in sums:
                 code.append((layout.DOT, rows[index], len(terms), len(terms) + len(sums[index])))
                 terms += [(rows[x], rows[y]) for x, y in sums[index]]
-            else:
+            elif op in layout.OPCODES:
                 code.append((layout.OPCODES.index(op), rows[index], rows[a], rows[b]))
+            else:
+                raise ModelError(f"The kernel has no opcode for the operation {op!r}.")
         return np.array(code, layout.INSTRUCTION), self._starts(kept), np.array(terms, layout.PAIR)
 
     def _starts(self, nodes: list[int]) -> np.ndarray:

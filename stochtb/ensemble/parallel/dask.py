@@ -62,7 +62,7 @@ class Cluster:
         with _explained():
             # As a task it can be made again if its worker dies, which scattered data cannot.
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
+                warnings.simplefilter("ignore", UserWarning)  # Dask warns that it is large.
                 shared = client.submit(pickle.loads, pickle.dumps(function), key=f"plan-{token}")
             submitted = (
                 client.submit(_call, shared, task, _RELEASE, key=(f"run-{token}", i))

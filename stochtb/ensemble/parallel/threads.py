@@ -1,18 +1,15 @@
 """Threads for the kernel, which releases the GIL. Unlike prange, they survive fork and nesting."""
 
 import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from itertools import islice
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 
 from stochtb.engine.runner import prepare
-from stochtb.errors import InputError
 from stochtb.model import checks
 
 Task = TypeVar("Task")
@@ -55,22 +52,3 @@ class Workers:
             result = pending.popleft().result()
             pending.extend(islice(submitted, 1))
             yield result
-
-
-@contextmanager
-def progress_bar(wanted: object, title: str, total: int | None) -> Iterator[Callable[[int], Any]]:
-    """Give a function that moves the bar on. By default there is a bar only on a terminal."""
-    if wanted is not None and not isinstance(wanted, bool | np.bool_):
-        raise InputError(f"progress must be True, False or None, not {wanted!r:.80}.")
-    if not (bool(sys.stderr and sys.stderr.isatty()) if wanted is None else wanted):
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=console.is_terminal) as bar:
-        task = bar.add_task(escape(title), total=total)
-        yield lambda count: bar.advance(task, count)

@@ -13,8 +13,8 @@ import xarray as xr
 from stochtb.ensemble.size import free_memory, unfinished_folder
 from stochtb.ensemble.storage.netcdf import NETCDF_FAULTS, NETCDF_LOCK, SIGNATURE, write_compressed
 from stochtb.errors import FileError, InputError
+from stochtb.numbers import show_bytes
 from stochtb.tables.atomic import atomic_write
-from stochtb.tables.atomic import check_writable as check_writable
 from stochtb.tables.text import as_path, open_file
 from stochtb.version import __version__
 
@@ -148,7 +148,7 @@ def _check_fits(size: int, path: object) -> None:
     free = free_memory()
     if size > free:
         raise FileError(
-            f"'{path}' needs {size / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free. "
+            f"'{path}' needs {show_bytes(size)} of memory and {show_bytes(free)} is free. "
             "Use load(path, lazy=True) or xarray.open_dataset, which read only what you select."
         )
 

@@ -11,12 +11,25 @@ import numpy as np
 import xarray as xr
 
 from stochtb.engine.random.philox import RANDOM_STREAM
-from stochtb.ensemble.settings import Settings
+from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.ensemble.storage.files import FORMAT_VERSION
 from stochtb.ensemble.values import in_force
+from stochtb.errors import FileError, StochTBError
 from stochtb.model.definition import Definition
 from stochtb.model.schedule import Schedule
 from stochtb.version import __version__
+
+Origin = tuple[Definition, Settings]
+# What reading JSON that has been changed can raise.
+DAMAGE = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+    StochTBError,
+)
 
 
 def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
@@ -28,41 +41,49 @@ def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
         "step_rule": settings.step_rule,
         "dt": settings.times.dt,
     }
-    # Decimal, because str() refuses integers of more than 4,300 digits.
-    seed = None if settings.seed is None else f"{Decimal(settings.seed):f}"
+    seed = None
     if settings.seed is not None:
-        attrs["seed"] = settings.seed if settings.seed <= sys.maxsize else seed
-        attrs["random_stream"] = RANDOM_STREAM
-    keywords = asdict(settings.times) | {
-        "mode": settings.mode,
-        "step_rule": settings.step_rule,
-        "scenarios": settings.scenarios,
-        "parameters": in_force(definition, settings.parameters),
+        attrs |= {"seed": seed_attribute(settings.seed), "random_stream": RANDOM_STREAM}
+        seed = str(attrs["seed"])
+    parameters = in_force(definition, settings.parameters)
+    keywords = settings.keywords() | {
+        "parameters": parameters,
         "draws": settings.draws,
-        "replicates": None if settings.replicates is None else len(settings.replicates),
         "seed": seed,
-        "population": settings.population,
-        "initial": settings.initial,
-        "record": settings.record,
     }
     return attrs | {
-        "settings": json.dumps(keywords, default=_encode, separators=(",", ":")),
+        "settings": json.dumps(keywords, default=encode, separators=(",", ":")),
         "model_definition": definition.json,
     }
 
 
-def keywords_from(settings: str) -> dict[str, Any]:
-    """The keywords of `read_settings`, from a result's attribute."""
-    keywords: dict[str, Any] = json.loads(settings)
-    draws = _decode(keywords.pop("draws"))
-    for values in [keywords["parameters"], *keywords["scenarios"].values()]:
-        for name, value in values.items():
-            values[name] = value = _decode(value)
-            if isinstance(value, np.ndarray):
-                values[name] = xr.DataArray(value, {"draw": draws}, "draw")
-    keywords["initial"] = _decode(keywords["initial"])
-    keywords["seed"] = keywords["seed"] and seed_from(keywords["seed"])
-    return keywords
+def origin_of(attrs: dict[Any, Any], name: object = "This result") -> Origin:
+    """The model and the settings that a result's attributes record."""
+    try:
+        definition = Definition.from_json(attrs["model_definition"])
+        keywords = json.loads(attrs["settings"])
+        for values in [keywords["parameters"], *keywords["scenarios"].values()]:
+            values |= {key: decode(value) for key, value in values.items()}
+        keywords |= {key: decode(keywords[key]) for key in ("draws", "initial")}
+        keywords["seed"] = keywords["seed"] and seed_from(keywords["seed"])
+        return definition, read_settings(definition, **keywords)
+    except DAMAGE as error:
+        raise FileError(
+            f"{name} does not carry a whole model and settings. Use a result as simulate() "
+            "returned it, with its attributes."
+        ) from error
+
+
+def origin_if_any(attrs: dict[Any, Any]) -> Origin | None:
+    try:
+        return origin_of(attrs)
+    except FileError:
+        return None
+
+
+def seed_attribute(seed: int) -> int | str:
+    # Decimal, because str() refuses integers of more than 4,300 digits.
+    return seed if seed <= sys.maxsize else f"{Decimal(seed):f}"
 
 
 def seed_from(text: str) -> int:
@@ -71,7 +92,7 @@ def seed_from(text: str) -> int:
     return int(Decimal(text))
 
 
-def _encode(value: Schedule | xr.DataArray | np.ndarray) -> Any:
+def encode(value: Schedule | xr.DataArray | np.ndarray) -> Any:
     if isinstance(value, Schedule):
         return asdict(value)
     if isinstance(value, xr.DataArray):
@@ -84,13 +105,13 @@ def _encode(value: Schedule | xr.DataArray | np.ndarray) -> Any:
     return {"type": kind, "shape": value.shape, "base64": packed}
 
 
-def _decode(value: Any) -> Any:
+def decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if "times" in value:
         return Schedule(dict(zip(value["times"], value["values"], strict=True)), value["between"])
     if "dims" in value:
-        coords = {name: (dims, _decode(data)) for name, (dims, data) in value["coords"].items()}
-        return xr.DataArray(_decode(value["data"]), coords, value["dims"])
+        coords = {name: (dims, decode(data)) for name, (dims, data) in value["coords"].items()}
+        return xr.DataArray(decode(value["data"]), coords, value["dims"])
     kind = {"<f8": "<f8", "<i8": "<i8"}[value["type"]]
     return np.frombuffer(base64.b64decode(value["base64"]), kind).reshape(value["shape"])

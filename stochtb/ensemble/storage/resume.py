@@ -1,4 +1,4 @@
-"""A run on its way to a file, from which it can go on after any interruption.
+"""A run on its way to a file, from which it can resume after any interruption.
 
 The folder NAME.unfinished holds a lock and, for each run's settings, two files. One is the result,
 laid out in full, with its signature blanked so that no reader takes it for NetCDF. Blocks go
@@ -28,7 +28,7 @@ import xarray as xr
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
-from stochtb.ensemble.dataset import labelled
+from stochtb.ensemble.dataset import Store, blank
 from stochtb.ensemble.plan import Outcome, Plan
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import result_bytes, too_large, unfinished_folder
@@ -37,7 +37,7 @@ from stochtb.ensemble.storage.netcdf import NETCDF_FAULTS, SIGNATURE, write_outl
 from stochtb.ensemble.storage.provenance import attributes
 from stochtb.errors import FileError
 from stochtb.model.definition import Definition
-from stochtb.model.expression import shape
+from stochtb.numbers import show_bytes
 from stochtb.tables.atomic import check_writable, put_in_place
 
 _CHECKPOINT = 0.5  # seconds
@@ -51,12 +51,13 @@ class Progress(BaseModel):
     failures: dict[int, str] = {}
 
 
-class Unfinished:
-    """Has the methods of `InMemory`. Entering it claims the destination, before any work."""
+class Unfinished(Store):
+    """Entering it claims the destination, before any work."""
 
     def __init__(self, definition: Definition, settings: Settings, out: str | os.PathLike[str]):
         check_writable(out)
-        self.settings, self._definition, self._out = settings, definition, out
+        super().__init__(settings)
+        self._definition, self._out = definition, out
         self._folder = unfinished_folder(out)
         self._target = self._folder.with_suffix("")
         self._data = self._folder / f"{_fingerprint(definition, settings)}.part"
@@ -67,21 +68,14 @@ class Unfinished:
         self._syncing: Future[None] | None = None
         self._synced_at = 0.0
 
-    @property
-    def done(self) -> int:
-        return self._progress.done
-
-    @property
-    def failures(self) -> dict[int, str]:
-        return self._progress.failures
-
     def __enter__(self) -> Self:
         with ExitStack() as stack, self._writing():
             stack.enter_context(self._claimed())
             stack.callback(self._leave)
             self._resume()
             self._warn_of_others()
-            size, free = result_bytes(self._definition, self.settings), self._free()
+            size = result_bytes(self._definition, self.settings)
+            free = shutil.disk_usage(self._folder).free
             if not self.done and size > free:
                 problem = too_large(self._definition, self.settings, "disk", free)
                 raise FileError(f"Cannot write '{self._out}'. {problem}")
@@ -119,7 +113,6 @@ class Unfinished:
                 self._checkpoint()
 
     def abandon(self) -> None:
-        """The run cannot succeed with these settings, so there is nothing to go on from."""
         self._worth_keeping = False
 
     def finish(self, amend: Callable[[xr.Dataset], xr.Dataset] | None) -> xr.Dataset:
@@ -170,36 +163,32 @@ class Unfinished:
             warnings.warn(f"'{self._data}' is damaged, so the run starts again.", stacklevel=2)
             self._remove()
         else:
-            self._progress = progress
+            self._progress, self.done, self.failures = progress, progress.done, progress.failures
             if self.settings.seed_drawn:
                 self.settings = replace(self.settings, seed=progress.drawn_seed)
-            print(f"stochtb: going on from {self._count()} in '{self._folder}'.", file=sys.stderr)
+            count = f"{self.done:,} of {prod(self.settings.shape):,} runs"
+            print(f"stochtb: going on from {count} in '{self._folder}'.", file=sys.stderr)
 
     def _warn_of_others(self) -> None:
         others = [x for x in self._folder.glob("*.part") if x != self._data]
         if others:
-            size = sum(x.stat().st_size for x in others) / 1e9
+            size = show_bytes(sum(x.stat().st_size for x in others))
             warnings.warn(
-                f"'{self._folder}' holds unfinished work with other settings ({size:,.1f} GB), "
+                f"'{self._folder}' holds unfinished work with other settings ({size}), "
                 "which this run leaves alone. Repeat that command to finish it, or delete the "
                 "folder once this run has ended.",
                 stacklevel=2,
             )
 
     def _lay_out(self, plan: Plan) -> None:
-        front = (*map(len, plan.settings.labels.values()), plan.settings.times.saves + 1)
-        blanks = {
-            name: np.broadcast_to(x.dtype(), (*front, *shape(x.axes)))
-            for name, x in plan.variables.items()
-        }
         # First for a plain error if there is no room, which HDF5 does not give.
         _reserve(self._data, result_bytes(plan.definition, plan.settings))
         try:
-            write_outline(labelled(plan, blanks), self._data)
+            write_outline(blank(plan), self._data)
         except NETCDF_FAULTS as error:
             raise OSError(f"{str(error).rstrip('.')}. The disk may be full") from error
         with h5py.File(self._data, "r") as file:
-            offsets = {name: file[name].id.get_offset() for name in blanks}
+            offsets = {name: file[name].id.get_offset() for name in plan.variables}
         size = self._data.stat().st_size
         seed = self.settings.seed if self.settings.seed_drawn else None
         self._progress = Progress(drawn_seed=seed, size=size, offsets=offsets)
@@ -220,7 +209,7 @@ class Unfinished:
         put_in_place(draft, self._record)
 
     def _leave(self) -> None:
-        keep = self._worth_keeping and self.done > 0
+        keep = self._worth_keeping and self._progress.done > 0
         if self._file and not self._file.closed:
             with suppress(OSError), self._file:  # Failing this, the last checkpoint stands.
                 if keep:
@@ -236,12 +225,6 @@ class Unfinished:
         self._record.unlink(missing_ok=True)  # First, so that it never describes another file.
         for path in [*self._folder.glob(f"{self._data.stem}.*"), *self._folder.glob(".*.partial")]:
             path.unlink()
-
-    def _count(self) -> str:
-        return f"{self.done:,} of {prod(self.settings.shape):,} runs"
-
-    def _free(self) -> int:
-        return shutil.disk_usage(self._folder).free
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochtb.analysis.uncertainty.sample import check_design_fits, read_seed
+from stochtb.analysis.uncertainty.sample import check_design_fits
 from stochtb.ensemble.parallel.blas import single_threaded_blas
-from stochtb.ensemble.parallel.threads import progress_bar
-from stochtb.errors import InputError, SimulationError
+from stochtb.ensemble.parallel.progress import progress_bar
+from stochtb.ensemble.settings import read_seed
+from stochtb.errors import FitWarning, InputError, SimulationError
 from stochtb.fitting.bayes.density import Density, find_modes
 from stochtb.fitting.bayes.diagnostics import diagnose, objections
 from stochtb.fitting.bayes.sampler import Chains, Walkers, most_warm_up
 from stochtb.fitting.objective import Objective
-from stochtb.fitting.posterior_draws import Posterior, spread_over
+from stochtb.fitting.problems import missed_targets
+from stochtb.fitting.results import Posterior, spread_over
 from stochtb.fitting.targets import describe
 from stochtb.model import checks
 from stochtb.model.model import Model
@@ -64,12 +66,12 @@ def posterior(
     problems = [
         *objective.targets.skipped,
         *_unconverged(doubts, max_steps),
-        *_missed(table),
+        *missed_targets(table, "the posterior median is"),
         *_pressed(objective, diagnostics),
         *_failed(objective, chains),
     ]
     for problem in problems:
-        warnings.warn(problem, stacklevel=2)
+        warnings.warn(problem, FitWarning, stacklevel=2)
     return Posterior(
         model=objective.definition.name,
         options=dict(model.options),
@@ -142,14 +144,6 @@ def _unconverged(doubts: list[str], steps: int) -> list[str]:
     return [
         f"The chains have not converged in {steps:,} steps: {'; '.join(doubts)}. Do not rely on "
         "these draws. Raise max_steps, narrow the ranges or fit fewer parameters."
-    ]
-
-
-def _missed(table: pd.DataFrame) -> list[str]:
-    return [
-        f"The target for {describe(row)} is missed: the posterior median is {row['fitted']:.4g}, "
-        f"outside {row['low']:.4g} to {row['high']:.4g}."
-        for _, row in table[~table["met"]].iterrows()
     ]
 
 

@@ -1,4 +1,4 @@
-"""Metropolis-Hastings proposals, in the form that emcee's MHMove takes.
+"""Metropolis-Hastings proposals.
 
 Each gives the proposed positions, and log q(old | new) − log q(new | old). None looks at the other
 walkers, so a step is one batch of runs, and the walkers are the separate chains that R-hat assumes.

@@ -1,9 +1,8 @@
-"""Run emcee's walkers: a warm-up that adapts the proposals, then sampling with them frozen."""
+"""Metropolis-Hastings: a warm-up that adapts the proposals, then sampling with them frozen."""
 
 from dataclasses import dataclass
 from math import ceil
 
-import emcee
 import numpy as np
 from numpy.random import RandomState
 
@@ -11,7 +10,7 @@ from stochtb.fitting.bayes.density import Advance, Density, Mode, log_density, l
 from stochtb.fitting.bayes.diagnostics import LEAST_STEPS, diagnose, objections
 from stochtb.fitting.bayes.emulator import Emulator
 from stochtb.fitting.bayes.proposals import Differential, Independent, Proposal, Proposed
-from stochtb.fitting.bayes.surrogate_hmc import Guided
+from stochtb.fitting.bayes.surrogate_hmc import SurrogateHMC
 
 _ROUNDS = (8, 12, 20, 30, 50, 100, 200)  # steps of warm-up between adaptations
 _LEAST_ROUNDS = 2
@@ -46,21 +45,14 @@ class Walkers:
         self._warming, self._nearby = True, 0
         self._shares = np.array([0.6, 0.2, 0.2])
         self._chosen = np.zeros(count, int)
-
-        size = len(modes[0].position)
-        self._sampler = emcee.EnsembleSampler(
-            count, size, self._log_density, moves=emcee.moves.MHMove(self._propose), vectorize=True
-        )
-        # emcee's own wrapper prints a traceback for any exception, even Ctrl-C.
-        self._sampler.log_prob_fn = self._log_density
-        self._start(count, size)
+        self._start(count, len(modes[0].position))
 
     def warm_up(self, most_steps: int, advance: Advance) -> None:
         """Adapt in rounds until the walkers move briskly."""
-        taken, size = 0, self._state.coords.shape[1]
+        taken, size = 0, self._positions.shape[1]
         for done, steps in enumerate(_ROUNDS, 1):
             steps = min(steps, most_steps - taken)
-            before = self._state.coords.copy()
+            before = self._positions
             positions, _, chosen = self._walk(steps, advance)
             taken += steps
             jumps = np.diff(positions, axis=0, prepend=[before]) / (positions.std((0, 1)) + 1e-300)
@@ -78,7 +70,7 @@ class Walkers:
 
     def sample(self, most_steps: int, advance: Advance) -> Chains:
         """Go on until the chains pass every check, or have `most_steps` steps."""
-        count, size = self._state.coords.shape
+        count, size = self._positions.shape
         values, heights = np.empty((count, 0, size)), np.empty((count, 0))
         while (taken := values.shape[1]) < most_steps:
             steps = max(LEAST_STEPS - taken, 25, ceil(taken / 8))
@@ -105,7 +97,7 @@ class Walkers:
         ran = np.flatnonzero(np.isfinite(heights))
         plausible = ran[heights[ran] >= np.median(heights[ran]) - size]
         picks = np.resize(plausible, count)
-        self._state = emcee.State(points[picks], log_prob=heights[picks])
+        self._positions, self._heights = points[picks], heights[picks]
         self._adapt(points[plausible])
 
     def _adapt(self, past: np.ndarray) -> None:
@@ -117,30 +109,31 @@ class Walkers:
         logs, best = emulator.logarithms.of, self._modes[0].position
         stretch = (logs(best + 0.01) - logs(best - 0.01) + 1e-16) / 0.02
         log_root = _root(logs(past), stretch[:, None] * self._roots[0])
-        guided = Guided(emulator, past, log_root, self._random)
+        surrogate = SurrogateHMC(emulator, past, log_root, self._random)
         count = len(self._modes)
         independent = Independent(
             [centre, np.zeros(size), *(mode.position for mode in self._modes)],
             [root, _PRIOR_SD * np.eye(size), *self._roots],
             np.r_[0.6, 0.05, np.full(count, 0.35 / count)],
         )
-        self._proposals: list[Proposal] = [guided, independent, Differential(past, root)]
+        self._proposals: list[Proposal] = [surrogate, independent, Differential(past, root)]
 
     def _walk(self, steps: int, advance: Advance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Positions, log densities and the proposal used, each by step and walker."""
-        self._state.random_state = self._random.get_state()
         found = []
-        for state in self._sampler.sample(
-            self._state, iterations=steps, store=False, skip_initial_state_check=True
-        ):
-            self._state = state
-            found.append((state.coords.copy(), state.log_prob.copy(), self._chosen))
+        for _ in range(steps):
+            proposed, ratios = self._propose()
+            reached = self._log_density(proposed)
+            accepted = np.log(self._random.rand(len(ratios))) < reached - self._heights + ratios
+            self._positions = np.where(accepted[:, None], proposed, self._positions)
+            self._heights = np.where(accepted, reached, self._heights)
+            found.append((self._positions, self._heights, self._chosen))
             advance(1)
-        self._random.set_state(self._state.random_state)
         positions, heights, chosen = map(np.array, zip(*found, strict=True))
         return positions, heights, chosen
 
-    def _propose(self, positions: np.ndarray, random: RandomState) -> Proposed:
+    def _propose(self) -> Proposed:
+        positions, random = self._positions, self._random
         self._chosen = random.choice(3, len(positions), p=self._shares)
         new, ratios = np.empty_like(positions), np.empty(len(positions))
         for i, proposal in enumerate(self._proposals):

@@ -24,7 +24,7 @@ _CREEPING, _CREEP = 0.15, 0.15  # share of the proposals, and their relative ste
 _FLATTENING, _FLAT_POWER = 0.25, 0.5  # share of the proposals, and their power of the likelihood
 
 
-class Guided:
+class SurrogateHMC:
     """Hamiltonian Monte Carlo in the emulator's logarithms, which bounces off the priors' ends.
 
     It tunes itself to `past`, positions typical of the posterior. `root` times its transpose is

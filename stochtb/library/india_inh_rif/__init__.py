@@ -2,11 +2,11 @@
 
 from typing import Literal
 
-from stochtb import Model
 from stochtb.library.india_inh_rif.care import care_by_stage
 from stochtb.library.india_inh_rif.flows import add_compartments, add_flows, add_history
 from stochtb.library.india_inh_rif.outputs import add_outputs
 from stochtb.library.india_inh_rif.parameters import add_parameters, add_scenarios
+from stochtb.model.model import Model
 
 CAVEATS = (
     "The authors never published their state in 2010. The history that leads to it is a "

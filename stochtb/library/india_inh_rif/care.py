@@ -1,12 +1,9 @@
 """Diagnosis and treatment. Treatment takes no time: its outcome is decided on diagnosis."""
 
-from __future__ import annotations
+from typing import NamedTuple
 
-from typing import TYPE_CHECKING, NamedTuple
-
-if TYPE_CHECKING:
-    from stochtb import Model
-    from stochtb.model.expression import Expression, Operand
+from stochtb.model.expression import Expression, Operand
+from stochtb.model.model import Model
 
 
 class Care(NamedTuple):

@@ -3,8 +3,9 @@
 from functools import reduce
 from operator import or_
 
-from stochtb import Model, where
 from stochtb.library.india_inh_rif.care import Care
+from stochtb.model.functions import where
+from stochtb.model.model import Model
 
 STRAINS = ("sensitive", "inh", "mdr")
 STAGES = {
@@ -27,72 +28,72 @@ def add_compartments(model: Model) -> None:
 
 
 def add_flows(model: Model, care: dict[str, Care]) -> None:
-    p, strain, flow = model.p, model.strata["strain"], model.flow
-    susceptible, latent, active, no_access, failing, recurrent, cured = model.compartments.values()
+    p, c, strain, flow = model.p, model.c, model.strata["strain"], model.flow
 
     transmission = where(model.time < model.start, p.transmission_rate_history, p.transmission_rate)
     fitness = strain.map(sensitive=1, inh=p.inh_relative_fitness, mdr=p.mdr_relative_fitness)
-    infectious = active + no_access + recurrent + p.failing_relative_infectiousness * failing
+    partly = p.failing_relative_infectiousness * c.failing
+    infectious = c.active + c.no_access + c.recurrent + partly
     force = transmission * fitness * infectious / model.population
     force_again = force * (1 - p.reinfection_protection)
     rapid, unreached = p.rapid_progression_fraction, p.no_access_fraction
 
     # A reinfection goes from any previous strain to the infecting one.
     another_strain = 1 - model.stratum("previous_strain", STRAINS).same_as(strain)
-    was_latent = latent.rename(strain="previous_strain")
-    was_cured = cured.rename(strain="previous_strain")
+    was_latent = c.latent.rename(strain="previous_strain")
+    was_cured = c.cured.rename(strain="previous_strain")
 
-    treated = active | recurrent | failing
+    treated = c.active | c.recurrent | c.failing
     first, again, failed = care["active"], care["recurrent"], care["failing"]
-    untreated = active | no_access | recurrent
+    untreated = c.active | c.no_access | c.recurrent
 
     # fmt: off
-    flow("infection", susceptible, latent, force * (1 - rapid),
+    flow("infection", c.susceptible, c.latent, force * (1 - rapid),
          meaning="First infection, which stays latent")
-    flow("progression", susceptible, active, force * (rapid * (1 - unreached)),
+    flow("progression", c.susceptible, c.active, force * (rapid * (1 - unreached)),
          meaning="First infection, leading straight to disease")
-    flow("progression_no_access", susceptible, no_access, force * (rapid * unreached),
+    flow("progression_no_access", c.susceptible, c.no_access, force * (rapid * unreached),
          meaning="The same, out of reach of care")
-    flow("strain_change", was_latent, latent, force_again * (1 - rapid) * another_strain,
+    flow("strain_change", was_latent, c.latent, force_again * (1 - rapid) * another_strain,
          meaning="Reinfection with another strain, which stays latent")
-    flow("reinfection", was_latent, active, force_again * (rapid * (1 - unreached)),
+    flow("reinfection", was_latent, c.active, force_again * (rapid * (1 - unreached)),
          meaning="Reinfection, leading straight to disease")
-    flow("reinfection_no_access", was_latent, no_access, force_again * (rapid * unreached),
+    flow("reinfection_no_access", was_latent, c.no_access, force_again * (rapid * unreached),
          meaning="The same, out of reach of care")
-    flow("strain_change_cured", was_cured, cured, force_again * (1 - rapid) * another_strain,
+    flow("strain_change_cured", was_cured, c.cured, force_again * (1 - rapid) * another_strain,
          meaning="Reinfection after cure with another strain, without disease")
-    flow("reinfection_cured", was_cured, recurrent, force_again * rapid,
+    flow("reinfection_cured", was_cured, c.recurrent, force_again * rapid,
          meaning="Reinfection after cure, leading straight to disease")
-    flow("reactivation", latent, active, p.reactivation_rate * (1 - unreached),
+    flow("reactivation", c.latent, c.active, p.reactivation_rate * (1 - unreached),
          meaning="Latent infection that becomes disease")
-    flow("reactivation_no_access", latent, no_access, p.reactivation_rate * unreached,
+    flow("reactivation_no_access", c.latent, c.no_access, p.reactivation_rate * unreached,
          meaning="The same, out of reach of care")
-    flow("self_cure", active | no_access, latent, p.self_cure_rate,
+    flow("self_cure", c.active | c.no_access, c.latent, p.self_cure_rate,
          meaning="Recovery without treatment")
-    flow("self_cure_recurrent", recurrent, cured, p.self_cure_rate,
+    flow("self_cure_recurrent", c.recurrent, c.cured, p.self_cure_rate,
          meaning="The same, in people treated before")
-    flow("cure", treated, cured, [first.cure, again.cure, failed.cure],
+    flow("cure", treated, c.cured, [first.cure, again.cure, failed.cure],
          meaning="Treatment that cures")
-    flow("recurrence", active | failing, recurrent, [first.recur, failed.recur],
+    flow("recurrence", c.active | c.failing, c.recurrent, [first.recur, failed.recur],
          meaning="Treatment followed by default or relapse")
-    flow("failure", active, failing, first.fail,
+    flow("failure", c.active, c.failing, first.fail,
          meaning="First treatment that fails")
-    flow("retreatment_failure", recurrent, failing, again.fail,
+    flow("retreatment_failure", c.recurrent, c.failing, again.fail,
          meaning="Retreatment that fails")
-    flow("acquired_inh", treated.sel(strain="sensitive"), failing.sel(strain="inh"),
+    flow("acquired_inh", treated.sel(strain="sensitive"), c.failing.sel(strain="inh"),
          [first.to_inh, again.to_inh, failed.to_inh],
          meaning="Treatment that fails and selects INH resistance")
-    flow("acquired_mdr", treated.sel(strain=["sensitive", "inh"]), failing.sel(strain="mdr"),
+    flow("acquired_mdr", treated.sel(strain=["sensitive", "inh"]), c.failing.sel(strain="mdr"),
          [first.to_mdr, again.to_mdr, failed.to_mdr],
          meaning="Treatment that fails and selects MDR")
     # Everyone who dies is replaced at once by a susceptible person.
-    flow("death", latent | cured, susceptible, p.background_mortality_rate,
+    flow("death", c.latent | c.cured, c.susceptible, p.background_mortality_rate,
          meaning="Death of an infected person who is not ill")
-    flow("death_with_tb", untreated | failing, susceptible, p.background_mortality_rate,
+    flow("death_with_tb", untreated | c.failing, c.susceptible, p.background_mortality_rate,
          meaning="Death of a person with TB, from another cause")
-    flow("tb_death", untreated, susceptible, p.tb_mortality_rate,
+    flow("tb_death", untreated, c.susceptible, p.tb_mortality_rate,
          meaning="Death from untreated TB")
-    flow("tb_death_failing", failing, susceptible,
+    flow("tb_death_failing", c.failing, c.susceptible,
          p.failing_mortality_fraction * p.tb_mortality_rate,
          meaning="Death from TB on a failing treatment")
     # fmt: on
@@ -100,7 +101,7 @@ def add_flows(model: Model, care: dict[str, Care]) -> None:
 
 def add_history(model: Model) -> None:
     """Sensitive TB settles; in 1960 a share of it turns INH-resistant, and MDR starts to arise."""
-    infected = reduce(or_, (model.compartments[stage] for stage in STAGES))
+    infected = reduce(or_, (model.c[stage] for stage in STAGES))
     sensitive, inh = infected.sel(strain="sensitive"), infected.sel(strain="inh")
     model.history(
         1960,

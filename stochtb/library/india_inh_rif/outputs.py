@@ -1,15 +1,15 @@
 """The six common outputs, which count events, and the paper's own, which are read at an instant."""
 
-from stochtb import Model
 from stochtb.library.common import PER_100K_YEARS, add_common_outputs, per_100k
 from stochtb.library.india_inh_rif.care import Care
+from stochtb.model.model import Model
 
 RESISTANT = {"inh": "INH-monoresistant TB", "mdr": "MDR-TB"}
 
 
 def add_outputs(model: Model, care: dict[str, Care]) -> None:
-    people, flows = model.compartments, model.flows
-    ill = people["active"] | people["no_access"] | people["failing"] | people["recurrent"]
+    c, flows = model.c, model.flows
+    ill = c.active | c.no_access | c.failing | c.recurrent
     never_treated = (
         flows["progression"]
         | flows["progression_no_access"]
@@ -30,7 +30,7 @@ def add_outputs(model: Model, care: dict[str, Care]) -> None:
         ill=ill,
     )
 
-    detected = {stage: care[stage].detected * people[stage] for stage in care}
+    detected = {stage: care[stage].detected * c[stage] for stage in care}
     new, retreatment = detected["active"], detected["recurrent"] + detected["failing"]
     total = new + retreatment
     for name, rate, meaning in [

@@ -1,30 +1,35 @@
 """The parameters of both readings, and the scenarios."""
 
-from typing import NamedTuple
+from stochtb.library.common import (
+    CONTACT_RATE,
+    PROPORTION,
+    RATE,
+    RATIO,
+    Row,
+    Source,
+    declare,
+    fitted,
+    lever,
+    published,
+)
+from stochtb.model.model import Model
 
-from stochtb import Model
-from stochtb.library.common import CONTACT_RATE, PROPORTION, RATE, RATIO, Kind
-
-PUBLISHED = "published: the authors' program; range from their supplement"
-NO_RANGE = "published: the authors' program; range assumed, within 25% of the value"
-PRINTED = "published: the authors' supplement"
-SETTING = "lever: set by each scenario"
-FITTED = "fitted to an incidence of 181 and 15% INH in new cases in 2010; range assumed"
-REFITTED = "fitted to an incidence of 181, and 15% INH and 2.1% MDR in new cases in 2010"
-
-
-class Row(NamedTuple):
-    value: float
-    kind: Kind
-    range: tuple[float, float]
-    source: str
-    meaning: str
+PUBLISHED = published("the authors' program; range from their supplement")
+NO_RANGE = published("the authors' program; range assumed, within 25% of the value")
+PRINTED = published("the authors' supplement")
+SETTING = lever()
+FITTED = fitted("to an incidence of 181 and 15% INH in new cases in 2010; range assumed")
+REFITTED = "to an incidence of 181, and 15% INH and 2.1% MDR in new cases in 2010"
+REFITTED_NO_RANGE = fitted(f"{REFITTED}; range assumed")
+PRINTED_NO_RANGE = published("the authors' supplement; range assumed")
+FIXED = Source(f"{NO_RANGE.text}; fixed under beta_gamma", "published", fixed_under=("beta_gamma",))
 
 
 # fmt: off
 AUTHORS = {
     "transmission_rate": Row(6.77464442344, CONTACT_RATE, (6.1, 7.5),
-        "fitted by the authors to a falling incidence, and taken from their program; range assumed",
+        fitted("by the authors to a falling incidence, and taken from their program; "
+               "range assumed"),
         "Infections caused by one case among susceptible people, from 2010"),
     "transmission_rate_history": Row(7.209156, CONTACT_RATE, (6.5, 7.9), FITTED,
         "Infections caused by one case among susceptible people, before 2010"),
@@ -40,8 +45,7 @@ AUTHORS = {
         "Death from causes other than TB"),
     "tb_mortality_rate": Row(0.15, RATE, (0.10, 0.22), PUBLISHED,
         "Death from untreated TB"),
-    "failing_mortality_fraction": Row(0.25, PROPORTION, (0.1875, 0.3125),
-        f"{NO_RANGE}; fixed under beta_gamma",
+    "failing_mortality_fraction": Row(0.25, PROPORTION, (0.1875, 0.3125), FIXED,
         "Share of TB mortality that remains on a failing treatment"),
     "rapid_progression_fraction": Row(0.14, PROPORTION, (0.05, 0.14), PUBLISHED,
         "Share of infections that lead straight to disease"),
@@ -58,7 +62,7 @@ AUTHORS = {
     "failing_attempt_rate": Row(4, RATE, (2, 6), PUBLISHED,
         "Attempts at diagnosis by a person whose treatment is failing"),
     "standard_attempt_ratio": Row(1, RATIO, (0.75, 1),
-        "published: the authors' program; range down to their supplement's value",
+        published("the authors' program; range down to their supplement's value"),
         "Speed of standard diagnosis, relative to the rapid test"),
     "treatment_initiation_fraction": Row(0.85, PROPORTION, (0.6375, 1), NO_RANGE,
         "Share of diagnosed people who start treatment"),
@@ -115,16 +119,20 @@ AUTHORS = {
 
 # The value, range and source of each parameter that differs in the supplement's reading.
 SUPPLEMENT = {
-    "transmission_rate": (6.33106035, (5.7, 7.0), f"{REFITTED}; range assumed"),
-    "transmission_rate_history": (6.33106035, (5.7, 7.0), f"{REFITTED}; range assumed"),
-    "inh_initial_share": (0.1563969, (0.12, 0.2), f"{REFITTED}; range assumed"),
-    "mdr_relative_fitness": (0.850744, (0.6, 0.923), f"{REFITTED}; range from the supplement"),
+    "transmission_rate": (6.33106035, (5.7, 7.0), REFITTED_NO_RANGE),
+    "transmission_rate_history": (6.33106035, (5.7, 7.0), REFITTED_NO_RANGE),
+    "inh_initial_share": (0.1563969, (0.12, 0.2), REFITTED_NO_RANGE),
+    "mdr_relative_fitness": (
+        0.850744,
+        (0.6, 0.923),
+        fitted(f"{REFITTED}; range from the supplement"),
+    ),
     "inh_relative_fitness": (0.986, (0.85, 1.0), PRINTED),
     "background_mortality_rate": (0.017, (0.015, 0.018), PRINTED),
-    "standard_attempt_ratio": (0.75, (0.5625, 0.9375), f"{PRINTED}; range assumed"),
-    "acquired_inh_share": (0.8, (0.6, 1.0), f"{PRINTED}; range assumed"),
+    "standard_attempt_ratio": (0.75, (0.5625, 0.9375), PRINTED_NO_RANGE),
+    "acquired_inh_share": (0.8, (0.6, 1.0), PRINTED_NO_RANGE),
     "cure_mdr_guided": (0.60, (0.40, 0.83), PRINTED),
-    "recur_share_mdr_guided": (0.55, (0.4125, 0.6875), f"{PRINTED}; range assumed"),
+    "recur_share_mdr_guided": (0.55, (0.4125, 0.6875), PRINTED_NO_RANGE),
 }
 
 TESTS = {
@@ -140,17 +148,10 @@ COVERAGES = {
 
 def add_parameters(model: Model, reading: str) -> None:
     changes = SUPPLEMENT if reading == "supplement" else {}
-    for name, row in AUTHORS.items():
-        value, plausible, source = changes.get(name, (row.value, row.range, row.source))
-        model.parameter(
-            name,
-            value,
-            meaning=row.meaning,
-            unit=row.kind.unit,
-            bounds=row.kind.bounds,
-            range=plausible,
-            source=source,
-        )
+    rows = dict(AUTHORS)
+    for name, (value, plausible, source) in changes.items():
+        rows[name] = rows[name]._replace(value=value, range=plausible, source=source)
+    declare(model, rows)
 
 
 def add_scenarios(model: Model) -> None:

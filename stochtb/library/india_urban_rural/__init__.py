@@ -1,10 +1,10 @@
 """Urban and rural treatment outcomes in India, with public and private care."""
 
-from stochtb import Model
 from stochtb.library.india_urban_rural.care import care_of
 from stochtb.library.india_urban_rural.flows import add_compartments, add_flows, add_history
 from stochtb.library.india_urban_rural.outputs import add_outputs
 from stochtb.library.india_urban_rural.parameters import add_parameters, add_scenarios
+from stochtb.model.model import Model
 
 CAVEATS = (
     "This is a reconstruction from the paper's abstract and supplement, some of whose equations "

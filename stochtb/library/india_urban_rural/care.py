@@ -1,13 +1,10 @@
 """Where patients go for care, and what first-line treatment does to them."""
 
-from __future__ import annotations
+from typing import NamedTuple
 
-from typing import TYPE_CHECKING, NamedTuple
-
-from stochtb import Model, exp, maximum, minimum, where
-
-if TYPE_CHECKING:
-    from stochtb.model.expression import Expression
+from stochtb.model.expression import Expression
+from stochtb.model.functions import exp, maximum, minimum, where
+from stochtb.model.model import Model
 
 
 class Care(NamedTuple):

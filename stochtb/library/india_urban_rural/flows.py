@@ -1,14 +1,9 @@
 """The compartments, the flows between them, and the history."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from stochtb import Model, minimum
 from stochtb.library.india_urban_rural.care import Care
-
-if TYPE_CHECKING:
-    from stochtb.model.expression import Expression
+from stochtb.model.expression import Expression
+from stochtb.model.functions import minimum
+from stochtb.model.model import Model
 
 STRAINS = ("ds", "mdr")
 STRATA = {
@@ -43,19 +38,15 @@ def add_compartments(model: Model) -> None:
 
 def ill_by_strain(model: Model) -> Expression:
     """Everyone with TB disease. All are fully infectious, on treatment or not."""
-    c = model.compartments
-    first_line = c["active"] | c["treated"] | c["relapsed"] | c["defaulted"] | c["failed"]
-    waiting = c["relapsed_second_line"] | c["defaulted_second_line"] | c["failed_second_line"]
-    return first_line + model.strata["strain"].is_("mdr") * (c["second_line"] | waiting)
+    c = model.c
+    first_line = c.active | c.treated | c.relapsed | c.defaulted | c.failed
+    waiting = c.relapsed_second_line | c.defaulted_second_line | c.failed_second_line
+    return first_line + model.strata["strain"].is_("mdr") * (c.second_line | waiting)
 
 
 def add_flows(model: Model, care: Care) -> None:
-    p, flow = model.p, model.flow
-    strain, sector, history = (model.strata[name] for name in STRATA)
-    uninfected, latent, active, treated, relapsed, defaulted, failed, recovered, *rest = (
-        model.compartments.values()
-    )
-    second_line, relapsed_second_line, defaulted_second_line, failed_second_line = rest
+    p, c, flow = model.p, model.c, model.flow
+    strain, sector, history = (model.strata[name] for name in ("strain", "sector", "history"))
 
     transmission = strain.map(ds=p.transmission_rate_ds, mdr=p.transmission_rate_mdr)
     force = transmission * ill_by_strain(model) / model.population
@@ -63,17 +54,17 @@ def add_flows(model: Model, care: Care) -> None:
 
     # A reinfection goes from any previous strain to the infecting one.
     another_strain = 1 - model.stratum("previous_strain", STRAINS).same_as(strain)
-    was_latent = latent.rename(strain="previous_strain")
-    was_recovered = recovered.rename(strain="previous_strain")
+    was_latent = c.latent.rename(strain="previous_strain")
+    was_recovered = c.recovered.rename(strain="previous_strain")
 
     # Each way of awaiting care pairs off with the history under which it is treated.
     # As published, "new" and "recurrent" both draw on everyone in `active`.
-    awaiting = active | relapsed | defaulted | failed
+    awaiting = c.active | c.relapsed | c.defaulted | c.failed
     starting = (
-        treated.sel(history=["new", "recurrent"])
-        | treated.sel(history=["relapse"])
-        | treated.sel(history=["default"])
-        | treated.sel(history=["failure"])
+        c.treated.sel(history=["new", "recurrent"])
+        | c.treated.sel(history=["relapse"])
+        | c.treated.sel(history=["default"])
+        | c.treated.sel(history=["failure"])
     )
     seek_public = care.public_share * p.care_seeking_rate
     seek_private = (1 - care.public_share) * p.care_seeking_rate
@@ -86,73 +77,78 @@ def add_flows(model: Model, care: Care) -> None:
     fail_second_line = p.second_line_completion_rate * (1 - p.success_second_line)
 
     # fmt: off
-    flow("infection", uninfected, latent, (1 - fast) * force,
+    flow("infection", c.uninfected, c.latent, (1 - fast) * force,
          meaning="First infection, which stays latent")
-    flow("progression", uninfected, active, fast * force,
+    flow("progression", c.uninfected, c.active, fast * force,
          meaning="First infection, leading straight to disease")
-    flow("reinfection", was_recovered, latent, (1 - fast) * force_again,
+    flow("reinfection", was_recovered, c.latent, (1 - fast) * force_again,
          meaning="Reinfection after recovery, which stays latent")
-    flow("reinfection_progression", was_recovered, active, fast * force_again,
+    flow("reinfection_progression", was_recovered, c.active, fast * force_again,
          meaning="Reinfection after recovery, leading straight to disease")
-    flow("strain_change", was_latent, latent, force_again * another_strain,
+    flow("strain_change", was_latent, c.latent, force_again * another_strain,
          meaning="Reinfection of a latent person with the other strain, which stays latent")
-    flow("reactivation", latent, active, p.reactivation_rate,
+    flow("reactivation", c.latent, c.active, p.reactivation_rate,
          meaning="Latent infection that becomes disease")
-    flow("recurrence", recovered, active, p.recurrence_rate,
+    flow("recurrence", c.recovered, c.active, p.recurrence_rate,
          meaning="Disease that returns after recovery")
-    flow("self_cure", active | defaulted | treated.sel(history=["new", "recurrent", "default"]),
-         recovered, p.self_cure_rate,
+    flow("self_cure",
+         c.active | c.defaulted | c.treated.sel(history=["new", "recurrent", "default"]),
+         c.recovered, p.self_cure_rate,
          meaning="Recovery that owes nothing to treatment")
 
     flow("public_start", awaiting, starting.sel(sector="public"),
          seek_public * (1 - referred * history.is_("failure")),
          meaning="Start of public first-line treatment")
-    flow("referral_on_return", failed.sel(strain="mdr"), second_line,
+    flow("referral_on_return", c.failed.sel(strain="mdr"), c.second_line,
          (seek_public * referred).sel(sector="public", history="failure"),
          meaning="Start of second-line treatment, on seeking public care after a failure")
     flow("private_start", awaiting, starting.sel(sector="private"), seek_private,
          meaning="Start of private treatment")
-    flow("cure", treated, recovered, succeed * (1 - relapsing),
+    flow("cure", c.treated, c.recovered, succeed * (1 - relapsing),
          meaning="First-line treatment that cures")
-    flow("relapse", treated, relapsed, succeed * relapsing,
+    flow("relapse", c.treated, c.relapsed, succeed * relapsing,
          meaning="First-line treatment that seems to succeed, followed by relapse")
-    flow("failure", treated, failed, fail * (1 - referred),
+    flow("failure", c.treated, c.failed, fail * (1 - referred),
          meaning="First-line treatment that fails, with no referral")
-    flow("referral_on_failure", treated.sel(strain="mdr", sector="public"), second_line,
+    flow("referral_on_failure", c.treated.sel(strain="mdr", sector="public"), c.second_line,
          fail * referred,
          meaning="Start of second-line treatment, as public first-line treatment fails")
-    flow("default", treated, defaulted, care.default_rate,
+    flow("default", c.treated, c.defaulted, care.default_rate,
          meaning="Leaving first-line treatment early")
-    flow("acquisition", treated.sel(strain="ds"), treated.sel(strain="mdr"), care.acquisition_rate,
+    flow("acquisition", c.treated.sel(strain="ds"), c.treated.sel(strain="mdr"),
+         care.acquisition_rate,
          meaning="First-line treatment that selects MDR")
 
-    flow("second_line_cure", second_line, recovered.sel(strain="mdr"),
+    flow("second_line_cure", c.second_line, c.recovered.sel(strain="mdr"),
          succeed_second_line * (1 - relapsing),
          meaning="Second-line treatment that cures")
-    flow("second_line_relapse", second_line, relapsed_second_line, succeed_second_line * relapsing,
+    flow("second_line_relapse", c.second_line, c.relapsed_second_line,
+         succeed_second_line * relapsing,
          meaning="Second-line treatment that seems to succeed, followed by relapse")
-    flow("second_line_failure", second_line, failed_second_line, fail_second_line,
+    flow("second_line_failure", c.second_line, c.failed_second_line, fail_second_line,
          meaning="Second-line treatment that fails")
-    flow("second_line_default", second_line, defaulted_second_line, p.default_rate_second_line,
+    flow("second_line_default", c.second_line, c.defaulted_second_line, p.default_rate_second_line,
          meaning="Leaving second-line treatment early")
-    flow("second_line_repeat", relapsed_second_line | defaulted_second_line | failed_second_line,
-         second_line,
+    flow("second_line_repeat",
+         c.relapsed_second_line | c.defaulted_second_line | c.failed_second_line, c.second_line,
          [p.care_seeking_rate_relapse, p.care_seeking_rate_default, p.care_seeking_rate_failure],
          meaning="Start of a further second-line course")
 
     # Everyone who dies is replaced at once by an uninfected person.
-    flow("tb_death_treated", treated, uninfected, care.death_rate,
+    flow("tb_death_treated", c.treated, c.uninfected, care.death_rate,
          meaning="Death on first-line treatment")
-    flow("tb_death_untreated", active | relapsed | relapsed_second_line | defaulted_second_line,
-         uninfected, p.death_rate_untreated,
+    flow("tb_death_untreated",
+         c.active | c.relapsed | c.relapsed_second_line | c.defaulted_second_line,
+         c.uninfected, p.death_rate_untreated,
          meaning="Death before treatment, after relapse, or after second-line default")
-    flow("tb_death_defaulted", defaulted, uninfected, p.death_rate_after_default,
+    flow("tb_death_defaulted", c.defaulted, c.uninfected, p.death_rate_after_default,
          meaning="Death after default from first-line treatment")
-    flow("tb_death_failed", failed | failed_second_line, uninfected, p.death_rate_after_failure,
+    flow("tb_death_failed", c.failed | c.failed_second_line, c.uninfected,
+         p.death_rate_after_failure,
          meaning="Death after treatment has failed")
-    flow("tb_death_second_line", second_line, uninfected, p.death_rate_second_line,
+    flow("tb_death_second_line", c.second_line, c.uninfected, p.death_rate_second_line,
          meaning="Death on second-line treatment")
-    flow("death", uninfected | latent | recovered, uninfected, p.background_death_rate,
+    flow("death", c.uninfected | c.latent | c.recovered, c.uninfected, p.background_death_rate,
          meaning="Death of a person who does not have TB disease")
     # fmt: on
 

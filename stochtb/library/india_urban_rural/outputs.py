@@ -3,7 +3,6 @@
 from functools import reduce
 from operator import or_
 
-from stochtb import Model
 from stochtb.library.common import (
     PER_100K,
     PER_100K_YEARS,
@@ -12,6 +11,7 @@ from stochtb.library.common import (
     per_100k_years,
 )
 from stochtb.library.india_urban_rural.flows import ill_by_strain
+from stochtb.model.model import Model
 
 
 def add_outputs(model: Model) -> None:
@@ -40,7 +40,7 @@ def add_outputs(model: Model) -> None:
 
     for name, people, meaning in [
         ("mdr_prevalence", mdr_ill, "MDR-TB prevalence"),
-        ("latent_prevalence", model.compartments["latent"], "Prevalence of latent infection"),
+        ("latent_prevalence", model.c.latent, "Prevalence of latent infection"),
     ]:
         model.output(name, per_100k(model, people), meaning=meaning, unit=PER_100K)
 

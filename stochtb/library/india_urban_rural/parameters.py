@@ -1,29 +1,33 @@
 """The parameters, and the scenarios."""
 
 from math import inf
-from typing import NamedTuple
 
-from stochtb import Model, Schedule
-from stochtb.library.common import CONTACT_RATE, PROPORTION, RATE, RATIO, Kind
+from stochtb.library.common import (
+    CONTACT_RATE,
+    PROPORTION,
+    RATE,
+    RATIO,
+    Kind,
+    Row,
+    Source,
+    assumed,
+    declare,
+    lever,
+    published,
+)
+from stochtb.model.model import Model
+from stochtb.model.schedule import Schedule
 
 YEAR = Kind("year", (0, inf))
 LOG_ODDS = Kind("log-odds", (-20, 20))
 PEOPLE = Kind("people", (0, inf))
 
-PUBLISHED = "published: the authors' supplement; range assumed"
-CALIBRATED = "published: the authors' supplement, which fitted it; range assumed"
-PARENT = "published: Mandal et al. (2017) count from this year"
-SETTING = "lever: set by each scenario; range from the assumed urban and rural shifts"
+PUBLISHED = published("the authors' supplement; range assumed")
+CALIBRATED = published("the authors' supplement, which fitted it; range assumed")
+PARENT = published("Mandal et al. (2017) count from this year")
+SETTING = lever("set by each scenario; range from the assumed urban and rural shifts")
 
 RURAL_SHIFT, URBAN_SHIFT = 0.22, -0.40
-
-
-class Row(NamedTuple):
-    value: float | Schedule
-    kind: Kind
-    range: tuple[float, float] | None
-    source: str
-    meaning: str
 
 
 def _around(value: float, kind: Kind) -> tuple[float, float]:
@@ -32,7 +36,7 @@ def _around(value: float, kind: Kind) -> tuple[float, float]:
     return round(value - margin, 6), round(value + margin, 6)
 
 
-def _published(value: float, kind: Kind, meaning: str, source: str = PUBLISHED) -> Row:
+def _published(value: float, kind: Kind, meaning: str, source: Source = PUBLISHED) -> Row:
     return Row(value, kind, _around(value, kind), source, meaning)
 
 
@@ -77,7 +81,7 @@ SINGLE = {
     "death_rate_second_line": _published(0.22, RATE,
         "Death on second-line treatment"),
     "death_rate_untreated": Row(0.086, RATE, (0.075, 0.11),
-        "published: the authors' supplement, with its range",
+        published("the authors' supplement, with its range"),
         "Death before treatment, after relapse, or after default from second-line treatment"),
     "death_rate_after_default": _published(0.28, RATE,
         "Death after default from first-line treatment"),
@@ -88,31 +92,33 @@ SINGLE = {
     "second_line_share_max": _published(0.05, PROPORTION,
         "Share of public MDR failures moved to second-line treatment, once scaled up"),
     "background_death_rate": Row(1 / 66, RATE, (1 / 70, 1 / 60),
-        "assumed: a lifespan of 66 years, and of 60 to 70 for the range",
+        assumed("a lifespan of 66 years, and of 60 to 70 for the range"),
         "Death of people who do not have TB disease"),
     "mdr_emergence_year": Row(1970, YEAR, (1960, 1980),
-        "assumed, with its range: MDR-TB cannot predate the drugs",
+        Source("assumed, with its range: MDR-TB cannot predate the drugs", "assumed"),
         "When treatment starts to select MDR"),
     "public_scale_up_start": Row(1997, YEAR, None, PARENT,
         "When the public share of care starts to rise from 0"),
     "public_scale_up_end": Row(2007, YEAR, (2006, 2008),
-        "assumed, with its range: the programme reported full coverage in March 2006",
+        Source("assumed, with its range: the programme reported full coverage in March 2006",
+               "assumed"),
         "When the public share of care reaches public_share_max"),
     "second_line_scale_up_start": Row(2007, YEAR, None, PARENT,
         "When the second-line share starts to rise from 0"),
     "second_line_scale_up_end": Row(2013, YEAR, (2012, 2014),
-        "assumed, with its range: the programme's date for country-wide MDR services",
+        Source("assumed, with its range: the programme's date for country-wide MDR services",
+               "assumed"),
         "When the second-line share reaches second_line_share_max"),
     "success_shift_new": Row(0, LOG_ODDS, (URBAN_SHIFT, RURAL_SHIFT), SETTING,
         "Added to the log-odds of success_ds_public: new and recurrent patients"),
     "success_shift_retreatment": Row(0, LOG_ODDS, (URBAN_SHIFT, RURAL_SHIFT), SETTING,
         "Added to the log-odds of success_ds_public: after relapse, default or failure"),
     "success_shift_year": Row(2019, YEAR, None,
-        "assumed: the start of the years that the paper compares",
+        assumed("the start of the years that the paper compares"),
         "When the two shifts take effect, for patients already on treatment too"),
     "national_population": Row(
         Schedule({1997: 0.99e9, 2005: 1.15e9, 2015: 1.32e9, 2025: 1.46e9}), PEOPLE, None,
-        "assumed: India's population in round figures",
+        assumed("India's population in round figures"),
         "The population to which the national_ outputs are scaled. No flow depends on it"),
 }
 
@@ -139,27 +145,10 @@ BY_HISTORY = {
 
 
 def add_parameters(model: Model) -> None:
-    for name, row in SINGLE.items():
-        model.parameter(
-            name,
-            row.value,
-            meaning=row.meaning,
-            unit=row.kind.unit,
-            bounds=row.kind.bounds,
-            range=row.range,
-            source=row.source,
-        )
+    declare(model, SINGLE)
     for name, (values, kind, meaning) in BY_HISTORY.items():
-        model.parameter(
-            name,
-            values,
-            strata="history",
-            meaning=meaning,
-            unit=kind.unit,
-            bounds=kind.bounds,
-            range=[_around(value, kind) for value in values],
-            source=PUBLISHED,
-        )
+        ranges = [_around(value, kind) for value in values]
+        declare(model, {name: Row(values, kind, ranges, PUBLISHED, meaning, ("history",))})
 
 
 def add_scenarios(model: Model) -> None:

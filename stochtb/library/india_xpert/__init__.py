@@ -1,6 +1,6 @@
 """Rolling out Xpert MTB/RIF across India's informal, private and public health care."""
 
-from stochtb import Model
+from stochtb.library.common import declare
 from stochtb.library.india_xpert.care import visit_chances
 from stochtb.library.india_xpert.flows import (
     add_compartments,
@@ -9,8 +9,9 @@ from stochtb.library.india_xpert.flows import (
     force_of_infection,
 )
 from stochtb.library.india_xpert.outputs import add_outputs
-from stochtb.library.india_xpert.parameters import add_parameters
+from stochtb.library.india_xpert.parameters import PARAMETERS
 from stochtb.library.india_xpert.scenarios import NO_ROLL_OUT, add_scenarios
+from stochtb.model.model import Model
 
 CAVEATS = (
     "This is a reconstruction from the paper's abstract and supplements, without its tables of "
@@ -47,7 +48,7 @@ def build() -> Model:
         headline=("incidence", "tb_mortality", "mdr_incidence", "xpert_tests"),
     )
     add_strata(model)
-    add_parameters(model)
+    declare(model, PARAMETERS)
     add_scenarios(model)
     add_compartments(model)
     force, visit = force_of_infection(model), visit_chances(model)

@@ -1,14 +1,10 @@
 """Where a patient goes, and what a visit leads to."""
 
-from __future__ import annotations
+from typing import NamedTuple
 
-from typing import TYPE_CHECKING, NamedTuple
-
-from stochtb import where
-
-if TYPE_CHECKING:
-    from stochtb import Model
-    from stochtb.model.expression import Expression
+from stochtb.model.expression import Expression
+from stochtb.model.functions import where
+from stochtb.model.model import Model
 
 
 class Visit(NamedTuple):

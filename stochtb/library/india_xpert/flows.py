@@ -1,13 +1,8 @@
 """The strata, the compartments, and the flows between them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from stochtb import Model
-    from stochtb.library.india_xpert.care import Visit
-    from stochtb.model.expression import Expression
+from stochtb.library.india_xpert.care import Visit
+from stochtb.model.expression import Expression
+from stochtb.model.model import Model
 
 STRAINS = ("ds", "mdr")
 PROVIDERS = ("informal", "private", "public")
@@ -58,10 +53,10 @@ def add_compartments(model: Model) -> None:
 
 def force_of_infection(model: Model) -> Expression:
     """Infections per susceptible person-year, by strain."""
-    p, people = model.p, model.compartments
-    untreated = people["symptomatic"] | people["undiagnosed"] | people["diagnosed"]
+    p, c = model.p, model.c
+    untreated = c.symptomatic | c.undiagnosed | c.diagnosed
     fully = untreated.sel(smear="smpos")
-    partly = untreated.sel(smear="smneg") | people["presymptomatic"] | people["failing"]
+    partly = untreated.sel(smear="smneg") | c.presymptomatic | c.failing
     infectious = fully.sum_by("strain") + p.low_infectiousness_factor * partly.sum_by("strain")
     fitness = model.strata["strain"].map(ds=1, mdr=p.mdr_relative_transmissibility)
     return p.transmission_rate * fitness * infectious / model.population
@@ -80,11 +75,12 @@ def _smear_share(model: Model) -> Expression:
 
 
 def _add_disease(model: Model, force: Expression) -> None:
-    p, strata, people, flow = model.p, model.strata, model.compartments, model.flow
-    susceptible, latent, recovered = people["susceptible"], people["latent"], people["recovered"]
-    presymptomatic, symptomatic = people["presymptomatic"], people["symptomatic"]
-    untreated = symptomatic | people["undiagnosed"] | people["diagnosed"]
-    new_case, repeat_case = presymptomatic.sel(history="new"), presymptomatic.sel(history="prev")
+    p, strata, c, flow = model.p, model.strata, model.c, model.flow
+    untreated = c.symptomatic | c.undiagnosed | c.diagnosed
+    new_case, repeat_case = (
+        c.presymptomatic.sel(history="new"),
+        c.presymptomatic.sel(history="prev"),
+    )
 
     rapid, smear_share = p.rapid_progression, _smear_share(model)
     force_again = force * p.reinfection_susceptibility
@@ -92,62 +88,60 @@ def _add_disease(model: Model, force: Expression) -> None:
 
     # A reinfection goes from any previous strain to the infecting one.
     another_strain = 1 - strata["previous_strain"].same_as(strata["strain"])
-    was_latent = latent.rename(strain="previous_strain")
-    was_recovered = recovered.rename(strain="previous_strain")
+    was_latent = c.latent.rename(strain="previous_strain")
+    was_recovered = c.recovered.rename(strain="previous_strain")
 
     # fmt: off
-    flow("infection", susceptible, latent, force * (1 - rapid),
+    flow("infection", c.susceptible, c.latent, force * (1 - rapid),
          meaning="First infection, which stays latent")
-    flow("progression", susceptible, new_case, force * (rapid * smear_share),
+    flow("progression", c.susceptible, new_case, force * (rapid * smear_share),
          meaning="First infection, leading straight to disease")
-    flow("strain_change", was_latent, latent, force_again * (1 - rapid) * another_strain,
+    flow("strain_change", was_latent, c.latent, force_again * (1 - rapid) * another_strain,
          meaning="Reinfection with the other strain, which stays latent")
     flow("reinfection", was_latent, new_case, force_again * (rapid * smear_share),
          meaning="Reinfection, leading straight to disease")
-    flow("reactivation", latent, new_case, p.reactivation_rate * smear_share,
+    flow("reactivation", c.latent, new_case, p.reactivation_rate * smear_share,
          meaning="Latent infection that becomes disease")
-    flow("strain_change_recovered", was_recovered, recovered,
+    flow("strain_change_recovered", was_recovered, c.recovered,
          force_again * (1 - rapid) * another_strain,
          meaning="Reinfection after treatment with the other strain, which stays latent")
     flow("reinfection_recovered", was_recovered, repeat_case, force_again * (rapid * smear_share),
          meaning="Reinfection after treatment, leading straight to disease")
-    flow("reactivation_recovered", recovered, repeat_case, p.reactivation_rate * smear_share,
+    flow("reactivation_recovered", c.recovered, repeat_case, p.reactivation_rate * smear_share,
          meaning="Latent infection that becomes disease, after treatment")
-    flow("symptom_onset", presymptomatic, symptomatic, 1 / p.presymptomatic_duration,
+    flow("symptom_onset", c.presymptomatic, c.symptomatic, 1 / p.presymptomatic_duration,
          meaning="Start of symptoms")
-    flow("early_self_cure", new_case | repeat_case, latent | recovered,
+    flow("early_self_cure", new_case | repeat_case, c.latent | c.recovered,
          self_cure.sel(smear="smneg"),
          meaning="Recovery before symptoms, at the smear-negative rate")
-    flow("self_cure", untreated.sel(history="new"), latent, self_cure,
+    flow("self_cure", untreated.sel(history="new"), c.latent, self_cure,
          meaning="Recovery without treatment")
-    flow("self_cure_recovered", untreated.sel(history="prev"), recovered, self_cure,
+    flow("self_cure_recovered", untreated.sel(history="prev"), c.recovered, self_cure,
          meaning="The same, in people treated before")
     # fmt: on
 
 
 def _add_visits(model: Model, visit: Visit) -> None:
-    p, people, flow = model.p, model.compartments, model.flow
-    symptomatic, undiagnosed = people["symptomatic"], people["undiagnosed"]
-    diagnosed, returning = people["diagnosed"], undiagnosed.rename(provider="origin")
+    p, c, flow = model.p, model.c, model.flow
+    returning = c.undiagnosed.rename(provider="origin")
     first, later = p.first_visit / p.care_seeking_delay, visit.next_provider / p.between_visit_delay
 
     # fmt: off
-    flow("first_visit_found", symptomatic, diagnosed, first * visit.success,
+    flow("first_visit_found", c.symptomatic, c.diagnosed, first * visit.success,
          meaning="First visit, which leads to treatment")
-    flow("first_visit_missed", symptomatic, undiagnosed, first * (1 - visit.success),
+    flow("first_visit_missed", c.symptomatic, c.undiagnosed, first * (1 - visit.success),
          meaning="First visit, which does not lead to treatment")
-    flow("later_visit_found", returning, diagnosed, later * visit.success,
+    flow("later_visit_found", returning, c.diagnosed, later * visit.success,
          meaning="Later visit, which leads to treatment")
-    flow("later_visit_missed", returning, undiagnosed, later * (1 - visit.success),
+    flow("later_visit_missed", returning, c.undiagnosed, later * (1 - visit.success),
          meaning="Later visit, to the same provider or another, which does not lead to treatment")
     # fmt: on
 
 
 def _add_treatment(model: Model, visit: Visit) -> None:
-    p, strata, people, flow = model.p, model.strata, model.compartments, model.flow
+    p, strata, c, flow = model.p, model.strata, model.c, model.flow
     strain, history, regimen = strata["strain"], strata["history"], strata["regimen"]
-    diagnosed, curing, failing = people["diagnosed"], people["curing"], people["failing"]
-    curing_mdr, failing_mdr = curing.sel(strain="mdr"), failing.sel(strain="mdr")
+    curing_mdr, failing_mdr = c.curing.sel(strain="mdr"), c.failing.sel(strain="mdr")
     curing_second = curing_mdr.sel(regimen="second")
     failing_second = failing_mdr.sel(regimen="second")
 
@@ -164,17 +158,17 @@ def _add_treatment(model: Model, visit: Visit) -> None:
     )
 
     # fmt: off
-    flow("standard_curing", diagnosed, curing, start_standard * (1 - acquires) * (1 - fails),
+    flow("standard_curing", c.diagnosed, c.curing, start_standard * (1 - acquires) * (1 - fails),
          meaning="Start of a standard regimen that will cure")
-    flow("standard_failing", diagnosed, failing, start_standard * (1 - acquires) * fails,
+    flow("standard_failing", c.diagnosed, c.failing, start_standard * (1 - acquires) * fails,
          meaning="Start of a standard regimen that will fail")
-    flow("standard_acquiring_mdr", diagnosed.sel(strain="ds"), failing_mdr,
+    flow("standard_acquiring_mdr", c.diagnosed.sel(strain="ds"), failing_mdr,
          start_standard * acquires,
          meaning="Start of a standard regimen that will fail and select MDR")
-    flow("second_line_curing", diagnosed.sel(strain="mdr"), curing_second,
+    flow("second_line_curing", c.diagnosed.sel(strain="mdr"), curing_second,
          start_second * (1 - second_fails),
          meaning="Start on the second line after Xpert, which will cure")
-    flow("second_line_failing", diagnosed.sel(strain="mdr"), failing_second,
+    flow("second_line_failing", c.diagnosed.sel(strain="mdr"), failing_second,
          start_second * second_fails,
          meaning="Start on the second line after Xpert, which will fail")
     flow("switch_curing", curing_mdr.sel(regimen="retreat"), curing_second, switch,
@@ -185,22 +179,21 @@ def _add_treatment(model: Model, visit: Visit) -> None:
     flow("switch_failing", failing_mdr.sel(regimen="retreat"), failing_second,
          switch * second_fails,
          meaning="Switch from a failing retreatment to a second line that will fail")
-    flow("cure", curing, people["recovered"], 1 / duration,
+    flow("cure", c.curing, c.recovered, 1 / duration,
          meaning="End of a treatment that cures")
-    flow("failure", failing, people["symptomatic"].sel(history="prev"),
+    flow("failure", c.failing, c.symptomatic.sel(history="prev"),
          _smear_share(model) / duration,
          meaning="End of a treatment that fails")
     # fmt: on
 
 
 def _add_deaths_and_hiv(model: Model) -> None:
-    p, people, flow = model.p, model.compartments, model.flow
+    p, c, flow = model.p, model.c, model.flow
     hiv, smear = model.strata["hiv"], model.strata["smear"]
-    susceptible, failing = people["susceptible"], people["failing"]
-    untreated = people["symptomatic"] | people["undiagnosed"] | people["diagnosed"]
-    not_ill = people["latent"] | people["curing"] | people["recovered"]
-    infected = not_ill | people["presymptomatic"] | untreated | failing
-    everyone = susceptible | infected
+    untreated = c.symptomatic | c.undiagnosed | c.diagnosed
+    not_ill = c.latent | c.curing | c.recovered
+    infected = not_ill | c.presymptomatic | untreated | c.failing
+    everyone = c.susceptible | infected
 
     mortality = 1 / p.life_expectancy + p.hiv_excess_mortality * hiv.is_("hivpos")
     tb_mortality = hiv.map(
@@ -208,14 +201,14 @@ def _add_deaths_and_hiv(model: Model) -> None:
         hivpos=p.tb_mortality_hivpos,
     )
     # Everyone who dies is replaced at once by a person with neither TB nor HIV.
-    replacement = susceptible.sel(hiv="hivneg")
+    replacement = c.susceptible.sel(hiv="hivneg")
 
     # fmt: off
     flow("tb_death", untreated, replacement, tb_mortality,
          meaning="Death from untreated TB")
-    flow("tb_death_failing", failing, replacement, tb_mortality.sel(smear="smneg"),
+    flow("tb_death_failing", c.failing, replacement, tb_mortality.sel(smear="smneg"),
          meaning="Death from TB on a failing treatment, at the smear-negative rate")
-    flow("death", susceptible.sel(hiv=["hivpos"]) | infected, replacement, mortality,
+    flow("death", c.susceptible.sel(hiv=["hivpos"]) | infected, replacement, mortality,
          meaning="Death from another cause, of a person infected with TB or HIV")
     flow("hiv_infection", everyone.sel(hiv="hivneg"), everyone.sel(hiv="hivpos"),
          p.hiv_infection_rate,

@@ -1,9 +1,5 @@
 """The six common outputs, and those of treatment, testing and calibration."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from stochtb.library.common import (
     PER_100K,
     PER_100K_YEARS,
@@ -11,17 +7,15 @@ from stochtb.library.common import (
     per_100k,
     per_100k_years,
 )
-
-if TYPE_CHECKING:
-    from stochtb import Model
-    from stochtb.library.india_xpert.care import Visit
-    from stochtb.model.expression import Expression
+from stochtb.library.india_xpert.care import Visit
+from stochtb.model.expression import Expression
+from stochtb.model.model import Model
 
 
 def add_outputs(model: Model, force: Expression, visit: Visit) -> None:
-    people, flows, output = model.compartments, model.flows, model.output
-    untreated = people["symptomatic"] | people["undiagnosed"] | people["diagnosed"]
-    ill = people["presymptomatic"] | untreated | people["failing"]
+    c, flows, output = model.c, model.flows, model.output
+    untreated = c.symptomatic | c.undiagnosed | c.diagnosed
+    ill = c.presymptomatic | untreated | c.failing
     never_treated = flows["progression"] | flows["reinfection"] | flows["reactivation"]
     # A return after a failed treatment is not a new episode.
     cases = never_treated | flows["reinfection_recovered"] | flows["reactivation_recovered"]
@@ -65,8 +59,8 @@ def add_outputs(model: Model, force: Expression, visit: Visit) -> None:
     new, retreated = never_treated.count, starts.sel(history="prev")
     standard_mdr = standard.count.sel(strain="mdr", history="prev")
     retreated_mdr = standard_mdr.sum() + second_line.count.sel(history="prev").sum()
-    infected = people["latent"] | people["recovered"]
-    everyone = people["susceptible"] | infected | ill | people["curing"]
+    infected = c.latent | c.recovered
+    everyone = c.susceptible | infected | ill | c.curing
     # fmt: off
     for name, part, whole, meaning in [
         ("mdr_share_new", new.sel(strain="mdr"), new,

@@ -1,28 +1,25 @@
 """The parameters of transmission, natural history and care. A list follows a stratum's levels."""
 
 from math import inf
-from typing import NamedTuple
 
-from stochtb import Model
-from stochtb.library.common import CONTACT_RATE, PROPORTION, RATE, RATIO, Kind
+from stochtb.library.common import (
+    CONTACT_RATE,
+    PROPORTION,
+    RATE,
+    RATIO,
+    Kind,
+    Row,
+    assumed,
+    fitted,
+    published,
+)
 
 # Rates are the reciprocals of these, so none may be 0. A day is the shortest.
 DURATION = Kind("years", (1 / 365, inf))
 
-FIXED = "published: the paper's supplements"
-PUBLISHED = f"{FIXED}; range assumed"
-BORROWED = "assumed: borrowed from a related model (Dowdy et al. 2014)"
-FITTED = "fitted to {}; range assumed"
-
-
-class Row(NamedTuple):
-    value: object
-    kind: Kind
-    range: object
-    source: object
-    meaning: str
-    strata: tuple[str, ...] = ()
-    sums_to_one: str | None = None
+FIXED = published("the paper's supplements")
+PUBLISHED = published("the paper's supplements; range assumed")
+BORROWED = assumed("borrowed from a related model (Dowdy et al. 2014)")
 
 
 HIV, SMEAR = ("hiv",), ("smear",)
@@ -30,19 +27,19 @@ HIV, SMEAR = ("hiv",), ("smear",)
 # fmt: off
 PARAMETERS = {
     "transmission_rate": Row(14.8489, CONTACT_RATE, (11.1, 18.6),
-        FITTED.format("an incidence of 180"),
+        fitted("to an incidence of 180; range assumed"),
         "Infections caused by one smear-positive case among susceptible people"),
     "presymptomatic_duration": Row(0.689398, DURATION, (0.52, 0.86),
-        FITTED.format("a prevalence of 249"),
+        fitted("to a prevalence of 249; range assumed"),
         "Time spent infectious before symptoms start"),
     "care_seeking_delay": Row(0.589402, DURATION, (0.44, 0.74),
-        FITTED.format("a TB mortality of 27.4"),
+        fitted("to a TB mortality of 27.4; range assumed"),
         "Time from symptoms to the first visit"),
     "mdr_relative_transmissibility": Row(0.62697, RATIO, (0.47, 0.78),
-        FITTED.format("2.1% MDR in new cases"),
+        fitted("to 2.1% MDR in new cases; range assumed"),
         "Transmission of MDR-TB, relative to other TB"),
     "hiv_infection_rate": Row(0.000319029, RATE, (0.00024, 0.0004),
-        FITTED.format("6% HIV in incident TB"),
+        fitted("to 6% HIV in incident TB; range assumed"),
         "Infection with HIV"),
 
     "low_infectiousness_factor": Row(0.22, RATIO, (0.165, 0.275), BORROWED,
@@ -84,16 +81,16 @@ PARAMETERS = {
         PROPORTION,
         {"private": [(0.0625, 0.1875), (0.245, 0.735)], "public": [(0.125, 0.375), (0.74, 0.98)]},
         {
-            "informal": "assumed: untrained providers do not test for TB",
-            "private": "assumed: midway between informal and public providers",
-            "public": [BORROWED, "assumed: microscopy equals Xpert in smear-positive TB"],
+            "informal": assumed("untrained providers do not test for TB"),
+            "private": assumed("midway between informal and public providers"),
+            "public": [BORROWED, assumed("microscopy equals Xpert in smear-positive TB")],
         },
         "Chance that a visit without Xpert finds TB in a never-treated patient",
         ("provider", "smear")),
     "history_diagnosis_gain": Row(0.5, PROPORTION, (0.375, 0.625), PUBLISHED,
         "Share of otherwise missed TB that is found if the patient was treated before"),
     "pretreatment_loss": Row([0.25, 0.15], PROPORTION, [(0.19, 0.31), (0.11, 0.19)],
-        [BORROWED, "published: implied by the paper's supplements; range assumed"],
+        [BORROWED, published("implied by the paper's supplements; range assumed")],
         "Share of those diagnosed without Xpert who do not start treatment", SMEAR),
     "xpert_sensitivity": Row([0.73, 0.98], PROPORTION, [(0.55, 0.91), (0.74, 1)], PUBLISHED,
         "Chance that Xpert finds TB", SMEAR),
@@ -104,7 +101,7 @@ PARAMETERS = {
 
     "treatment_start_delay": Row(0.5 / 12, DURATION, (0.031, 0.052), PUBLISHED,
         "Time from diagnosis to treatment"),
-    "first_line_duration": Row(6 / 12, DURATION, None, "assumed: the standard course",
+    "first_line_duration": Row(6 / 12, DURATION, None, assumed("the standard course"),
         "Length of a first treatment"),
     "retreatment_duration": Row(8 / 12, DURATION, None, FIXED,
         "Length of a retreatment"),
@@ -113,7 +110,8 @@ PARAMETERS = {
     "failure_ds": Row(0.049, PROPORTION, (0.037, 0.061), PUBLISHED,
         "Chance that treatment fails: TB that is not MDR"),
     "failure_mdr_standard": Row(0.7, PROPORTION, (0.525, 0.875),
-        f"{FIXED}, for retreatment; assumed equal for first treatment; range assumed",
+        published("the paper's supplements, for retreatment; assumed equal for first treatment; "
+                  "range assumed"),
         "Chance that treatment fails: MDR-TB on a first treatment or retreatment"),
     "failure_mdr_second_line": Row(0.3, PROPORTION, (0.225, 0.375), BORROWED,
         "Chance that treatment fails: MDR-TB on the second line"),
@@ -123,18 +121,3 @@ PARAMETERS = {
         "Switch of MDR-TB from retreatment to the second line"),
 }
 # fmt: on
-
-
-def add_parameters(model: Model) -> None:
-    for name, row in PARAMETERS.items():
-        model.parameter(
-            name,
-            row.value,
-            strata=row.strata,
-            meaning=row.meaning,
-            unit=row.kind.unit,
-            bounds=row.kind.bounds,
-            range=row.range,
-            source=row.source,
-            sums_to_one=row.sums_to_one,
-        )

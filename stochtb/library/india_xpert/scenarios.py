@@ -1,7 +1,7 @@
 """The five levers of a roll-out, and the scenarios that set them."""
 
-from stochtb import Model
-from stochtb.library.common import PROPORTION
+from stochtb.library.common import PROPORTION, Row, declare, lever
+from stochtb.model.model import Model
 
 LEVERS = {
     "xpert_coverage_public_high_risk": "Share of public visits with Xpert: HIV or treated before",
@@ -25,15 +25,6 @@ SCENARIOS = {
 
 
 def add_scenarios(model: Model) -> None:
-    for name, meaning in LEVERS.items():
-        model.parameter(
-            name,
-            0,
-            meaning=meaning,
-            unit=PROPORTION.unit,
-            bounds=PROPORTION.bounds,
-            range=(0, 1),
-            source="lever: set by each scenario",
-        )
+    declare(model, {name: Row(0, PROPORTION, (0, 1), lever(), x) for name, x in LEVERS.items()})
     for name, (values, meaning) in SCENARIOS.items():
         model.scenario(name, dict(zip(LEVERS, values, strict=True)), meaning=meaning)

@@ -2,12 +2,12 @@
 
 from typing import Literal
 
-from stochtb import Model
 from stochtb.library.preventive_treatment.compartments import add_compartments, add_history
 from stochtb.library.preventive_treatment.flows import add_flows
 from stochtb.library.preventive_treatment.outputs import add_outputs
 from stochtb.library.preventive_treatment.parameters import add_parameters
 from stochtb.library.preventive_treatment.scenarios import add_regimens, add_scenarios
+from stochtb.model.model import Model
 
 CAVEATS = (
     "This is a reconstruction. The authors' code gives the flows and fixed inputs, but not their "

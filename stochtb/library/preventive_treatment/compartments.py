@@ -1,6 +1,6 @@
 """The compartments, and the history that fills them."""
 
-from stochtb import Model
+from stochtb.model.model import Model
 
 STRAINS = ("ds", "rr")
 

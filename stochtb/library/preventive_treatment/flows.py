@@ -1,21 +1,15 @@
 """The flows. Each keeps people's HIV state, strain and latency unless it selects another."""
 
-from __future__ import annotations
-
+from collections.abc import Iterable
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING
 
-from stochtb import where
 from stochtb.library.preventive_treatment.programme import Programme, outcomes, programme
 from stochtb.library.preventive_treatment.regimen import Regimen, regimen_in_use
-
-if TYPE_CHECKING:
-    from collections.abc import Iterable
-
-    from stochtb import Model
-    from stochtb.model.expression import Expression
-    from stochtb.model.flows import People
+from stochtb.model.expression import Expression
+from stochtb.model.flows import People
+from stochtb.model.functions import where
+from stochtb.model.model import Model
 
 ACTIVE = ("presymptomatic", "symptomatic", "awaiting_diagnosis", "between_visits")
 TREATED = ("first_line", "second_line")
@@ -23,7 +17,7 @@ RECOVERED = ("recovered_low_risk", "recovered_high_risk", "recovered_stable")
 
 
 def people(model: Model, names: Iterable[str]) -> People:
-    return reduce(or_, (model.compartments[name] for name in names))
+    return reduce(or_, (model.c[name] for name in names))
 
 
 def add_flows(model: Model) -> None:
@@ -52,10 +46,10 @@ def _fast(infected: People) -> People:
 
 # fmt: off
 def _infection(model: Model, regimen: Regimen) -> None:
-    p, c, flow = model.p, model.compartments, model.flow
+    p, c, flow = model.p, model.c, model.flow
     hiv, strain, latency = (model.strata[name] for name in ("hiv", "strain", "latency"))
 
-    infectious = people(model, ACTIVE) + strain.is_("rr") * c["first_line"]
+    infectious = people(model, ACTIVE) + strain.is_("rr") * c.first_line
     weighted = (hiv.map(negative=1, otherwise=p.hiv_infectiousness) * infectious).sum("hiv")
     transmission = strain.map(ds=p.transmission_rate_ds, rr=p.transmission_rate_rr)
     susceptibility = hiv.map(untreated=p.hiv_susceptibility, otherwise=1)
@@ -65,52 +59,52 @@ def _infection(model: Model, regimen: Regimen) -> None:
     # Reinfection changes nothing for those with a fast infection of the same strain.
     changes = 1 - latency.is_("fast") * model.strata["previous_strain"].same_as(strain)
 
-    off_course = c["latent"] | c["protected"] | c["lapsed"]
-    on_course = c["early_course"] | c["late_course"]
-    flow("infection", c["uninfected"] | c["uninfected_protected"] | c["uninfected_lapsed"],
+    off_course = c.latent | c.protected | c.lapsed
+    on_course = c.early_course | c.late_course
+    flow("infection", c.uninfected | c.uninfected_protected | c.uninfected_lapsed,
          _fast(off_course), force,
          meaning="First infection")
-    flow("infection_on_course", c["uninfected_early_course"] | c["uninfected_late_course"],
+    flow("infection_on_course", c.uninfected_early_course | c.uninfected_late_course,
          _fast(on_course), force_on_course,
          meaning="First infection, during a course of TPT")
     flow("reinfection", _was(off_course), _fast(off_course), force_again * changes,
          meaning="Reinfection of latent infection")
     flow("reinfection_on_course", _was(on_course), _fast(on_course), force_on_course * changes,
          meaning="The same, during a course of TPT")
-    flow("reinfection_cleared", c["cleared"], _fast(c["protected"]), force_again,
+    flow("reinfection_cleared", c.cleared, _fast(c.protected), force_again,
          meaning="Reinfection after TPT cleared an infection")
-    flow("reinfection_recovered", _was(people(model, RECOVERED)), _fast(c["latent"]), force_again,
+    flow("reinfection_recovered", _was(people(model, RECOVERED)), _fast(c.latent), force_again,
          meaning="Reinfection after recovery from TB")
 
 
 def _latency(model: Model, regimen: Regimen) -> None:
-    p, c, flow = model.p, model.compartments, model.flow
+    p, c, flow = model.p, model.c, model.flow
     hiv, latency = model.strata["hiv"], model.strata["latency"]
 
     ratio = p.hiv_progression_ratio
     by_hiv = hiv.map(negative=1, untreated=ratio, art=ratio * p.art_progression_ratio)
     progression = by_hiv * latency.map(fast=p.fast_progression_rate, slow=p.reactivation_rate)
 
-    exposed = c["latent"] | c["lapsed"]
-    suppressed = c["early_course"] | c["late_course"] | c["protected"]
+    exposed = c.latent | c.lapsed
+    suppressed = c.early_course | c.late_course | c.protected
     infected = exposed | suppressed
     flow("stabilisation", _fast(infected), infected.sel(latency="slow"), p.stabilisation_rate,
          meaning="Fast latent infection that becomes slow")
-    flow("progression", exposed, c["presymptomatic"], progression,
+    flow("progression", exposed, c.presymptomatic, progression,
          meaning="Latent infection that becomes disease")
-    flow("breakthrough", suppressed, c["presymptomatic"], progression * regimen.risk_left,
+    flow("breakthrough", suppressed, c.presymptomatic, progression * regimen.risk_left,
          meaning="The same, during a course of TPT or its protection")
 
 
 def _preventive_treatment(model: Model, offered: Programme, regimen: Regimen) -> None:
-    p, c, flow = model.p, model.compartments, model.flow
+    p, c, flow = model.p, model.c, model.flow
     hiv, latency = model.strata["hiv"], model.strata["latency"]
     never_treated, early, late, protected, lapsed = (
-        c["uninfected"] | c["latent"],
-        c["uninfected_early_course"] | c["early_course"],
-        c["uninfected_late_course"] | c["late_course"],
-        c["uninfected_protected"] | c["protected"],
-        c["uninfected_lapsed"] | c["lapsed"],
+        c.uninfected | c.latent,
+        c.uninfected_early_course | c.early_course,
+        c.uninfected_late_course | c.late_course,
+        c.uninfected_protected | c.protected,
+        c.uninfected_lapsed | c.lapsed,
     )
     traced = offered.contact_coverage * hiv.map(art=0, otherwise=1)
     contact_rate = latency.map(fast=p.contact_rate_fast, slow=p.contact_rate_slow)
@@ -126,22 +120,22 @@ def _preventive_treatment(model: Model, offered: Programme, regimen: Regimen) ->
          meaning="Passing the point from which a course can be forgiving")
     flow("course_completion", late, protected, regimen.finish,
          meaning="Completion of a course")
-    flow("clearance", (c["early_course"] | c["late_course"]).sel(strain="ds"), c["cleared"],
+    flow("clearance", (c.early_course | c.late_course).sel(strain="ds"), c.cleared,
          regimen.cure,
          meaning="Drug-susceptible infection cleared by TPT")
-    flow("early_stop", c["uninfected_early_course"], c["uninfected_lapsed"], regimen.stop,
+    flow("early_stop", c.uninfected_early_course, c.uninfected_lapsed, regimen.stop,
          meaning="An uninfected person stops in the first part of a course")
-    flow("late_stop", c["uninfected_late_course"],
-         c["uninfected_protected"] | c["uninfected_lapsed"],
+    flow("late_stop", c.uninfected_late_course,
+         c.uninfected_protected | c.uninfected_lapsed,
          [regimen.stop_forgiven, regimen.stop_unforgiven],
          meaning="An uninfected person stops in the second part")
-    flow("early_interruption", _was(c["early_course"]), c["lapsed"],
+    flow("early_interruption", _was(c.early_course), c.lapsed,
          regimen.interrupt * latency.map(fast=1, slow=1 - to_fast),
          meaning="An infected person stops in the first part, and may gain resistance")
-    flow("early_interruption_turning_fast", _was(c["early_course"]).sel(latency="slow"),
-         _fast(c["lapsed"]), regimen.interrupt * to_fast,
+    flow("early_interruption_turning_fast", _was(c.early_course).sel(latency="slow"),
+         _fast(c.lapsed), regimen.interrupt * to_fast,
          meaning="The same, with a slow infection turning fast, as in the authors' code")
-    flow("late_interruption", _was(c["late_course"]), c["protected"] | c["lapsed"],
+    flow("late_interruption", _was(c.late_course), c.protected | c.lapsed,
          [regimen.interrupt_forgiven, regimen.interrupt_unforgiven],
          meaning="An infected person stops in the second part, and may gain resistance")
     flow("waning", protected, lapsed, regimen.wane,
@@ -149,52 +143,54 @@ def _preventive_treatment(model: Model, offered: Programme, regimen: Regimen) ->
 
 
 def _disease_and_care(model: Model, offered: Programme) -> None:
-    p, flow, hiv, strain = model.p, model.flow, model.strata["hiv"], model.strata["strain"]
-    (presymptomatic, symptomatic, awaiting, between_visits, first_line, second_line,
-     low_risk, high_risk, stable) = (model.compartments[x] for x in ACTIVE + TREATED + RECOVERED)
+    p, c, flow = model.p, model.c, model.flow
+    hiv, strain = model.strata["hiv"], model.strata["strain"]
 
     seek = p.care_seeking_rate * hiv.map(art=p.art_care_seeking_ratio, otherwise=1)
     seek_again = seek * hiv.map(art=1, otherwise=p.repeat_care_seeking_ratio)
     by_xpert, by_smear = offered.by_xpert, offered.by_smear
     first, second = outcomes(model, "first_line"), outcomes(model, "second_line")
-    right_drugs, wrong_drugs = first_line.sel(strain="ds"), first_line.sel(strain="rr")
+    right_drugs, wrong_drugs = c.first_line.sel(strain="ds"), c.first_line.sel(strain="rr")
+    recent = c.recovered_low_risk | c.recovered_high_risk
 
-    flow("symptom_onset", presymptomatic, symptomatic, p.symptom_onset_rate,
+    flow("symptom_onset", c.presymptomatic, c.symptomatic, p.symptom_onset_rate,
          meaning="Onset of symptoms")
-    flow("care_seeking", symptomatic | between_visits, awaiting, [seek, seek_again],
+    flow("care_seeking", c.symptomatic | c.between_visits, c.awaiting_diagnosis, [seek, seek_again],
          meaning="A visit to seek care")
-    flow("first_line_start", awaiting, first_line,
+    flow("first_line_start", c.awaiting_diagnosis, c.first_line,
          p.diagnosis_rate * strain.map(ds=by_xpert + by_smear, rr=by_smear),
          meaning="Diagnosis and first-line treatment; smear misses resistance")
-    flow("second_line_start", awaiting, second_line, p.diagnosis_rate * by_xpert * strain.is_("rr"),
+    flow("second_line_start", c.awaiting_diagnosis, c.second_line,
+         p.diagnosis_rate * by_xpert * strain.is_("rr"),
          meaning="Diagnosis of resistance by Xpert, and second-line treatment")
-    flow("missed", awaiting, between_visits, p.diagnosis_rate * (1 - by_xpert - by_smear),
+    flow("missed", c.awaiting_diagnosis, c.between_visits,
+         p.diagnosis_rate * (1 - by_xpert - by_smear),
          meaning="A visit that does not lead to treatment")
-    flow("first_line_cure", right_drugs, low_risk.sel(strain="ds"), first.cured,
+    flow("first_line_cure", right_drugs, c.recovered_low_risk.sel(strain="ds"), first.cured,
          meaning="First-line treatment that cures")
-    flow("first_line_failure", right_drugs, between_visits.sel(strain="ds"), first.failed,
+    flow("first_line_failure", right_drugs, c.between_visits.sel(strain="ds"), first.failed,
          meaning="First-line treatment that fails")
-    flow("first_line_dropout", right_drugs, high_risk.sel(strain="ds"),
+    flow("first_line_dropout", right_drugs, c.recovered_high_risk.sel(strain="ds"),
          first.lost * (1 - p.resistance_acquisition),
          meaning="Dropout from first-line treatment")
     flow("acquired_resistance", right_drugs, wrong_drugs, first.lost * p.resistance_acquisition,
          meaning="Resistance gained on first-line treatment")
-    flow("transfer", wrong_drugs, second_line.sel(strain="rr"),
+    flow("transfer", wrong_drugs, c.second_line.sel(strain="rr"),
          p.first_line_rate * p.second_line_transfer,
          meaning="Resistant TB moved from first-line to second-line treatment")
-    flow("no_transfer", wrong_drugs, between_visits.sel(strain="rr"),
+    flow("no_transfer", wrong_drugs, c.between_visits.sel(strain="rr"),
          p.first_line_rate * (1 - p.second_line_transfer) + first.lost,
          meaning="Resistant TB that leaves first-line treatment uncured")
-    flow("second_line_cure", second_line, low_risk, second.cured,
+    flow("second_line_cure", c.second_line, c.recovered_low_risk, second.cured,
          meaning="Second-line treatment that cures")
-    flow("second_line_failure", second_line, between_visits, second.failed + second.lost,
+    flow("second_line_failure", c.second_line, c.between_visits, second.failed + second.lost,
          meaning="Failure of second-line treatment, or dropout from it")
-    flow("self_cure", people(model, ACTIVE), low_risk, p.self_cure_rate,
+    flow("self_cure", people(model, ACTIVE), c.recovered_low_risk, p.self_cure_rate,
          meaning="Recovery without treatment")
-    flow("relapse", low_risk | high_risk | stable, presymptomatic,
+    flow("relapse", recent | c.recovered_stable, c.presymptomatic,
          [p.relapse_rate_low, p.relapse_rate_high, p.relapse_rate_stable],
          meaning="Relapse")
-    flow("relapse_stabilisation", low_risk | high_risk, stable, p.relapse_stabilisation_rate,
+    flow("relapse_stabilisation", recent, c.recovered_stable, p.relapse_stabilisation_rate,
          meaning="Fall of the risk of relapse to its lasting level")
 
 
@@ -237,7 +233,7 @@ def _deaths_and_births(model: Model) -> None:
     # While the equilibrium settles, nobody has HIV or is treated, and births replace deaths.
     deaths = (mortality * well + p.tb_mortality_rate * active.sum("strain")).sel(hiv="negative")
     births = p.birth_inflow * p.initial_population
-    flow("birth", None, model.compartments["uninfected"].sel(hiv="negative"),
+    flow("birth", None, model.c.uninfected.sel(hiv="negative"),
          where(model.time < p.programme_start_year, deaths, births),
          meaning="Birth")
 # fmt: on

@@ -1,10 +1,10 @@
 """The six common outputs, the calibration's targets, and the new regimen's efficacy."""
 
-from stochtb import Model
 from stochtb.library.common import PER_100K_YEARS, add_common_outputs, per_100k_years
 from stochtb.library.preventive_treatment.flows import ACTIVE, people
 from stochtb.library.preventive_treatment.programme import programme
 from stochtb.library.preventive_treatment.regimen import efficacy
+from stochtb.model.model import Model
 
 WITH_HIV = ["untreated", "art"]
 

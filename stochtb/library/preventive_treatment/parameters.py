@@ -4,17 +4,29 @@ import csv
 from importlib.resources import files
 from math import inf
 
-from stochtb import Model, Schedule
-from stochtb.library.common import CONTACT_RATE, PROPORTION, RATE, RATIO, Kind
+from stochtb.library.common import (
+    CONTACT_RATE,
+    PROPORTION,
+    RATE,
+    RATIO,
+    Kind,
+    Row,
+    assumed,
+    declare,
+    fitted,
+    published,
+)
+from stochtb.model.model import Model
+from stochtb.model.schedule import Schedule
 
 YEAR = Kind("year", (1900, 2100))
 SPLIT = Kind("share of a course", (0.01, 0.99))
 
-CODE = "published: the authors' code"
-NO_RANGE = f"{CODE}; range assumed, within 25% of the value"
-PAPER = "published: the paper, which varies it over this range"
-FITTED = "fitted to the authors' nine targets; range from their code"
-CONTACTS = "fitted to the authors' number of courses for contacts, with South Africa's mix"
+CODE = published("the authors' code")
+NO_RANGE = published("the authors' code; range assumed, within 25% of the value")
+PAPER = published("the paper, which varies it over this range")
+FITTED = fitted("to the authors' nine targets; range from their code")
+CONTACTS = fitted("to the authors' number of courses for contacts, with South Africa's mix")
 
 # fmt: off
 # The prior's range, which the four countries share.
@@ -102,57 +114,46 @@ CONTACT_GROUPS = {
 # fmt: on
 
 
-def declare(
-    model: Model,
-    name: str,
-    value: float | Schedule,
-    kind: Kind,
-    source: str,
-    meaning: str,
-    plausible: tuple[float, float] | None = None,
-) -> None:
-    unit, bounds = kind
-    model.parameter(
-        name, value, meaning=meaning, unit=unit, bounds=bounds, range=plausible, source=source
-    )
-
-
 def add_parameters(model: Model, country: str, reading: str) -> None:
     given = _column("countries", country) | _column(f"fitted_{reading}", country)
     hiv = Schedule({float(year): x for year, x in _column("hiv_incidence", country).items()})
 
+    rows = {}
     for name, (prior, kind, meaning) in CALIBRATED.items():
-        declare(model, name, given[name], kind, FITTED, meaning, prior)
+        rows[name] = Row(given[name], kind, prior, FITTED, meaning)
     for group, who in CONTACT_GROUPS.items():
         name = f"contact_rate_{group}"
-        declare(model, name, given[name], RATE, CONTACTS, f"Start of TPT as a contact, by {who}")
+        rows[name] = Row(given[name], RATE, None, CONTACTS, f"Start of TPT as a contact, by {who}")
     programme = {name: (given[name], PROPORTION, meaning) for name, meaning in PROGRAMME.items()}
     for name, (value, kind, meaning) in (COMMON | programme).items():
         plausible = (0.75 * value, min(1.25 * value, kind.bounds[1]))
-        declare(model, name, value, kind, NO_RANGE, meaning, plausible)
+        rows[name] = Row(value, kind, plausible, NO_RANGE, meaning)
     for name, (kind, meaning) in SETTING.items():
-        declare(model, name, given[name], kind, CODE, meaning)
+        rows[name] = Row(given[name], kind, None, CODE, meaning)
 
     # fmt: off
-    declare(model, "hiv_incidence_rate", hiv, RATE,
-            f"{CODE}, which credits UNAIDS; after 2016 it loses 2% of that year's value a year",
-            "Infection with HIV")
-    declare(model, "care_scale_up_end", 2010, YEAR, "assumed: from the authors' related models",
-            "End of the scale-up of ART and TB care, and start of that of Xpert and TPT")
-    declare(model, "tpt_scale_up_end", 2017, YEAR, "assumed: the date of the authors' baseline",
-            "End of the scale-up of Xpert and of TPT to its baseline coverage")
-    declare(model, "forgiveness_threshold", 0.5, SPLIT, PAPER,
-            "Point in a course after which those who stop may still be protected", (0.25, 0.75))
-    declare(model, "rr_relative_effect", 0.5, PROPORTION, PAPER,
-            "Suppression of resistant infection, relative to drug-susceptible", (0.25, 0.75))
-    declare(model, "max_cure_rate", 52, RATE, CODE,
-            "Cap on the clearance of infection by TPT")
-    declare(model, "max_waning_rate", 52, RATE,
-            "assumed: a week, so that protection_months can be 0",
-            "Cap on the loss of protection after a course")
-    declare(model, "early_interruption_to_fast", float(reading == "authors"), PROPORTION,
-            "published: 1 in the authors' code, 0 in their supplement",
-            "Share of slow latent infections that turn fast when a course is stopped early")
+    declare(model, rows | {
+        "hiv_incidence_rate": Row(hiv, RATE, None,
+            published("the authors' code, which credits UNAIDS; after 2016 it loses 2% of that "
+                      "year's value a year"),
+            "Infection with HIV"),
+        "care_scale_up_end": Row(2010, YEAR, None, assumed("from the authors' related models"),
+            "End of the scale-up of ART and TB care, and start of that of Xpert and TPT"),
+        "tpt_scale_up_end": Row(2017, YEAR, None, assumed("the date of the authors' baseline"),
+            "End of the scale-up of Xpert and of TPT to its baseline coverage"),
+        "forgiveness_threshold": Row(0.5, SPLIT, (0.25, 0.75), PAPER,
+            "Point in a course after which those who stop may still be protected"),
+        "rr_relative_effect": Row(0.5, PROPORTION, (0.25, 0.75), PAPER,
+            "Suppression of resistant infection, relative to drug-susceptible"),
+        "max_cure_rate": Row(52, RATE, None, CODE,
+            "Cap on the clearance of infection by TPT"),
+        "max_waning_rate": Row(52, RATE, None,
+            assumed("a week, so that protection_months can be 0"),
+            "Cap on the loss of protection after a course"),
+        "early_interruption_to_fast": Row(float(reading == "authors"), PROPORTION, None,
+            published("1 in the authors' code, 0 in their supplement"),
+            "Share of slow latent infections that turn fast when a course is stopped early"),
+    })
     # fmt: on
 
 

@@ -1,14 +1,10 @@
 """What the health system offers as time passes: TB care, ART and the roll-out of TPT."""
 
-from __future__ import annotations
+from typing import NamedTuple
 
-from typing import TYPE_CHECKING, NamedTuple
-
-from stochtb import maximum, minimum, where
-
-if TYPE_CHECKING:
-    from stochtb import Model
-    from stochtb.model.expression import Expression
+from stochtb.model.expression import Expression
+from stochtb.model.functions import maximum, minimum, where
+from stochtb.model.model import Model
 
 
 class Programme(NamedTuple):

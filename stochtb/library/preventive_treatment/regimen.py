@@ -1,17 +1,12 @@
 """From the attributes of a regimen to its rates and its efficacy."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from math import comb, factorial, log
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from stochtb import minimum
-
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from stochtb import Model
-    from stochtb.model.expression import Expression
+from stochtb.model.expression import Expression
+from stochtb.model.functions import minimum
+from stochtb.model.model import Model
 
 TRIAL_YEARS = 2
 _HALF_TERMS = 8  # More would lose to rounding what they gain.

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from stochtb import Model
-from stochtb.library.common import PROPORTION, Kind
-from stochtb.library.preventive_treatment.parameters import CODE, YEAR, declare
+from stochtb.library.common import PROPORTION, Kind, Row, declare, lever
+from stochtb.library.preventive_treatment.parameters import CODE, YEAR
+from stochtb.model.model import Model
 
 # fmt: off
 # The values for 6H (six months of isoniazid), the minimal regimen and the optimal one.
@@ -40,21 +40,21 @@ LEVERS = {
 
 def add_regimens(model: Model) -> None:
     """The new regimen is the minimal one until it is given other attributes."""
+    minimal = lever("the authors' minimal regimen, and the range that they sample")
+    new, in_use = {}, {}
     for name, (_, sampled, kind, meaning) in ATTRIBUTES.items():
-        source = "lever: the authors' minimal regimen, and the range that they sample"
-        value = REGIMENS["minimal"][name]
-        declare(model, name, value, kind, source, f"{meaning} (new regimen)", sampled)
-    for name, (_, _, kind, meaning) in ATTRIBUTES.items():
-        value = REGIMENS["6h"][name]
-        declare(model, f"baseline_{name}", value, kind, CODE, f"{meaning} (regimen in use, 6H)")
+        value, usual = REGIMENS["minimal"][name], REGIMENS["6h"][name]
+        new[name] = Row(value, kind, sampled, minimal, f"{meaning} (new regimen)")
+        in_use[f"baseline_{name}"] = Row(usual, kind, None, CODE, f"{meaning} (regimen in use, 6H)")
+    declare(model, new | in_use)
 
 
 def add_scenarios(model: Model) -> None:
-    for name, meaning in LEVERS.items():
-        declare(model, name, 0, PROPORTION, "lever: set by each scenario", meaning, (0, 1))
-    source, years = "lever: as in the authors' code", Kind("years", (0, inf))
-    declare(model, "rollout_start", 2020, YEAR, source, "Start of the roll-out")
-    declare(model, "rollout_years", 2, years, source, "Length of the roll-out")
+    rows = {name: Row(0, PROPORTION, (0, 1), lever(), meaning) for name, meaning in LEVERS.items()}
+    source, years = lever("as in the authors' code"), Kind("years", (0, inf))
+    rows["rollout_start"] = Row(2020, YEAR, None, source, "Start of the roll-out")
+    rows["rollout_years"] = Row(2, years, None, source, "Length of the roll-out")
+    declare(model, rows)
 
     hiv = {"new_regimen_share": 1, "hiv_gap_closed": 1, "contact_coverage": 0}
     both = hiv | {"contact_coverage": 1}

@@ -11,64 +11,57 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stochtb.analysis.arguments import (
+    Select,
     check_result,
+    of_scenario,
     read_name,
     read_select,
     selected,
     strata_of,
     times_of,
 )
-from stochtb.analysis.outcomes.deterministic import NoTwin, given_twin, rerun_twin
-from stochtb.analysis.outcomes.extinction import Select
 from stochtb.analysis.outcomes.series import check_summable, path, quantiles_by_time
 from stochtb.analysis.slabs import run_shape
-from stochtb.analysis.totals import adds_over_time
-from stochtb.ensemble.rerun import origin_of
-from stochtb.ensemble.settings import Settings
-from stochtb.errors import FileError, InputError
+from stochtb.ensemble.storage.provenance import Origin, origin_if_any
+from stochtb.errors import InputError
 from stochtb.model import checks
-from stochtb.model.definition import Definition
+from stochtb.model.quantities import adds_over_time
 from stochtb.report.charts import canvas
-from stochtb.report.charts.scenarios import chosen, looks, marks, of_scenario, with_scenarios
+from stochtb.report.charts.scenarios import chosen, looks, marks, with_scenarios
 
 _LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _MOST_PATHS = 200
 _MOST_BANDED = 4  # The bands of more scenarios than this blend to grey.
 _DASHED: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 1.4}
-Origin = tuple[Definition, Settings] | None
 
 
-def fan(
-    result: xr.Dataset,
-    output: str = "incidence",
-    *,
-    scenarios: str | Iterable[str] | None = None,
-    select: Select | None = None,
-    paths: int = 3,
-    deterministic: bool | xr.Dataset = True,
-    ax: Axes | None = None,
-) -> Axes:
-    """Each scenario's median over time, in bands that hold 50% and 95% of its runs.
-
-    scenarios: those to draw. By default, all. Of more than four, only one has bands and paths.
-    select: the levels to draw, such as {"strain": "mdr"}. People are summed over the levels left.
-    paths: how many single runs to draw for each scenario. They are the first ones.
-    deterministic: True runs the result's own model again without chance, for a dashed line. Where
-        that would not match what is drawn, the chart says why. Or pass such a run, or False.
-    """
+def fan_series(
+    result: xr.Dataset, output: str, scenarios: Any, select: Select | None
+) -> tuple[xr.Dataset, xr.DataArray, list[str]]:
+    """The result, and the variable and scenarios of it to draw."""
     check_result(result, "fan")
     result = with_scenarios(result)
     name = read_name(output, result, "output")
     array, names = selected(result[name], read_select(select, result)), chosen(result, scenarios)
     check_summable(array, strata_of(array), "select={{{!r}: {!r}}}")
-    paths = checks.whole_number("paths", paths, 0, _MOST_PATHS)
-    if not isinstance(deterministic, bool | np.bool_ | xr.Dataset):
-        raise InputError(f"deterministic takes True, False or a result, not {deterministic!r:.60}.")
-    times = times_of(array)
-    if not times.size:
+    if not times_of(array).size:
         raise InputError(f"fan draws {name!r} over time, and it has none. Pass all the times.")
-    origin = _origin(result)
-    twin, notes = _twin(result, array, names, deterministic, origin)
+    return result, array, names
+
+
+def draw_fan(
+    result: xr.Dataset,
+    array: xr.DataArray,
+    names: list[str],
+    paths: int,
+    twin: xr.DataArray | None = None,
+    remarks: Iterable[str] = (),
+    *,
+    ax: Axes | None,
+) -> Axes:
+    """`twin` is the deterministic run to draw beside it."""
+    paths, notes = checks.whole_number("paths", paths, 0, _MOST_PATHS), list(remarks)
+    name, times, origin = str(array.name), times_of(array), origin_if_any(result.attrs)
     counted = origin is not None and name in origin[0].variables and adds_over_time(origin[0], name)
 
     def shown(when: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -137,25 +130,6 @@ def fan(
     return canvas.finish(ax, _title(array, origin), x, units, entries, " ".join(notes))
 
 
-def _origin(result: xr.Dataset) -> Origin:
-    try:
-        return origin_of(result.attrs)
-    except FileError:
-        return None
-
-
-def _twin(
-    result: xr.Dataset, array: xr.DataArray, names: list[str], asked: Any, origin: Origin
-) -> tuple[xr.DataArray | None, list[str]]:
-    if isinstance(asked, xr.Dataset):
-        return given_twin(asked, array, names), []
-    stochastic = result.attrs.get("mode") == "stochastic" or "replicate" in array.coords
-    try:
-        return rerun_twin(array, names, origin) if asked and stochastic else None, []
-    except NoTwin as reason:
-        return None, [f"No deterministic line: {reason}."]
-
-
 def _key(runs: int, paths: int, twin: xr.DataArray | None) -> canvas.Entries:
     entries: canvas.Entries = []
     if runs > 1:
@@ -169,7 +143,7 @@ def _key(runs: int, paths: int, twin: xr.DataArray | None) -> canvas.Entries:
     return entries
 
 
-def _title(array: xr.DataArray, origin: Origin) -> str:
+def _title(array: xr.DataArray, origin: Origin | None) -> str:
     variable = origin[0].variables.get(str(array.name)) if origin else None
     axes = variable.axes if variable else {}
     parts = []

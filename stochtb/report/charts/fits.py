@@ -9,12 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stochtb.errors import InputError
-from stochtb.fitting.posterior_draws import Posterior
-from stochtb.fitting.results import Fit
+from stochtb.fitting.results import Fit, Posterior
 from stochtb.fitting.targets import describe
+from stochtb.numbers import show_figure
 from stochtb.report.charts import canvas
 from stochtb.report.charts.text import wrapped
-from stochtb.report.words import show_figure
 
 _MOST_ROWS = 24
 _BAND = "#d0d0d0"

@@ -9,22 +9,24 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from stochtb.analysis.arguments import check_not_compared, check_result, numeric, read_name
-from stochtb.analysis.outcomes.extinction import Select, extinction
+from stochtb.analysis.arguments import (
+    Select,
+    check_not_compared,
+    check_result,
+    names_in,
+    numeric,
+    of_scenario,
+    read_baseline,
+    read_name,
+)
+from stochtb.analysis.outcomes.extinction import extinction
 from stochtb.analysis.slabs import run_totals
 from stochtb.analysis.totals import counts_between
 from stochtb.errors import InputError
+from stochtb.numbers import share, show_figure
 from stochtb.report.charts import canvas
-from stochtb.report.charts.scenarios import (
-    chosen,
-    looks,
-    marks,
-    names_in,
-    of_scenario,
-    with_scenarios,
-)
+from stochtb.report.charts.scenarios import chosen, looks, marks, with_scenarios
 from stochtb.report.charts.text import wrapped
-from stochtb.report.words import show_figure
 
 _BINS = 40
 _DOT: dict[str, Any] = {"marker": "o", "ms": 5, "mfc": "white", "color": canvas.INK, "ls": ""}
@@ -47,8 +49,7 @@ def averted(
     check_result(result, "averted")
     check_not_compared(result, "averted")
     result = with_scenarios(result)
-    known = names_in(result)
-    base = known[0] if baseline is None else read_name(baseline, known, "baseline scenario")
+    base = read_baseline(result, baseline)
     names = [name for name in chosen(result, scenarios) if name != base]
     if not names:
         raise InputError(
@@ -78,7 +79,7 @@ def averted(
             detail = " to ".join(show_figure(end, 3) for end in (gain if single else ends))
         else:
             _distribution(ax, row, gain, styles[name]["color"], whole)
-            detail = f"fewer in {_percent((gain > 0).mean())} of runs"
+            detail = f"fewer in {share((gain > 0).mean())} of runs"
             detail = detail if gain.any() else "the same in every run"
         labels.append(f"{wrapped(name, 26, 2)}\n({detail})")
     ax.axvline(0, color=canvas.INK, lw=0.8)
@@ -120,11 +121,6 @@ def _distribution(ax: Axes, row: int, gain: np.ndarray, colour: str, whole: bool
         ends = np.quantile(gain, tails)
         ax.plot(ends, [floor] * 2, color=canvas.INK, lw=width, solid_capstyle="butt")
     ax.plot([gain.mean()], [floor], **_DOT)
-
-
-def _percent(share: float) -> str:
-    """Never rounded to none or all."""
-    return "over 99%" if 0.99 < share < 1 else "under 1%" if 0 < share < 0.01 else f"{share:.0%}"
 
 
 def fade_out(

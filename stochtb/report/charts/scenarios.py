@@ -1,11 +1,12 @@
 """Which scenarios a chart shows, and how each looks."""
 
-import json
 from typing import Any
 
 import xarray as xr
 
-from stochtb.analysis.arguments import read_names
+from stochtb.analysis.arguments import names_in
+from stochtb.ensemble.storage.provenance import origin_if_any
+from stochtb.model.checks import read_names
 
 # Okabe and Ito's colours less yellow, then some of Paul Tol's. Both sets are made for colour-blind
 # readers, but no twelve colours are enough alone, so each scenario has a marker too.
@@ -22,25 +23,15 @@ def with_scenarios(result: xr.Dataset) -> xr.Dataset:
     return result if named else result.assign_coords(scenario="all runs")
 
 
-def names_in(result: xr.Dataset | xr.DataArray) -> list[str]:
-    return [str(name) for name in result["scenario"].to_numpy().reshape(-1)]
-
-
 def chosen(result: xr.Dataset, scenarios: Any) -> list[str]:
     known = names_in(result)
     return known if scenarios is None else read_names(scenarios, known, "scenario")
 
 
-def of_scenario(array: xr.DataArray, name: str) -> xr.DataArray:
-    return array.isel(scenario=names_in(array).index(name)) if "scenario" in array.dims else array
-
-
 def looks(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     """By a scenario's place in the run that made the result, which a selection does not change."""
-    try:
-        run = list(json.loads(result.attrs["settings"])["scenarios"])
-    except (KeyError, TypeError, ValueError):
-        run = []
+    origin = origin_if_any(result.attrs)
+    run = origin[1].scenarios if origin else {}
     return {
         name: {"color": COLOURS[i % len(COLOURS)], "marker": _MARKERS[i % len(_MARKERS)]}
         for i, name in enumerate(dict.fromkeys([*run, *names_in(result)]))

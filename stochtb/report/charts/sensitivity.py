@@ -7,14 +7,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from stochtb.analysis.arguments import read_name
+from stochtb.analysis.arguments import names_in, of_scenario, read_name
 from stochtb.analysis.outcomes.series import check_summable
 from stochtb.errors import InputError
 from stochtb.model import checks
+from stochtb.numbers import show_figure, show_interval
 from stochtb.report.charts import canvas
-from stochtb.report.charts.scenarios import names_in, of_scenario
 from stochtb.report.charts.text import wrapped
-from stochtb.report.words import show_figure
 
 _BLUE, _ORANGE = "#0072B2", "#E69F00"
 _SELECT = ".sel({}={!r})"
@@ -111,8 +110,7 @@ def prcc(answer: xr.DataArray, *, top: int | None = 12, ax: Axes | None = None) 
     if "draws_used" in array.coords:
         notes.insert(0, f"From {int(array['draws_used'].min()):,} draws.")
     entries = [(Patch(color=_BLUE), "lowers the output"), (Patch(color=_ORANGE), "raises it")]
-    of = str(array.attrs.get("long_name", "")).removeprefix("Partial rank correlation with: ")
-    title = f"{'Output' if of in ('', 'the values') else of}{where}"
+    title = f"{array.attrs.get('output', 'Output')}{where}"
     x = "Partial rank correlation (−1 to 1)"
     return canvas.finish(ax, title, x, "", entries, " ".join(notes))
 
@@ -151,5 +149,5 @@ def _with_range(row: xr.DataArray, failed: np.ndarray) -> str:
     ]
     if "parameter_value" in row.coords:
         ends = row["parameter_value"].sel(end=["low", "high"]).to_numpy()
-        details.insert(0, " to ".join(show_figure(end, 3) for end in ends))
+        details.insert(0, show_interval(ends[0], ends[1], 3))
     return wrapped(row["parameter"].item(), 40, 2) + f"\n({'; '.join(details)})" * bool(details)

@@ -37,10 +37,10 @@ def _excludes_zero(interval: Interval) -> bool:
     return interval[0] > 0 or interval[1] < 0
 
 
-def noun(finding: Finding) -> str:
+def noun(finding: Finding, article: str = "the ") -> str:
     measure = finding.measure
     if finding.is_total:
-        return BURDENS.get(measure.name, f"the total of “{measure.title}”")
+        return BURDENS.get(measure.name, f"{article}total of “{measure.title}”")
     return f"“{measure.title}”"
 
 

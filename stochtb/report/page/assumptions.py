@@ -1,30 +1,22 @@
 """What a run took for granted: its settings, scenarios and parameters."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
-from stochtb.ensemble.times import show_step
 from stochtb.ensemble.values import in_force
 from stochtb.model.parameters import Value
 from stochtb.model.schedule import Schedule
-from stochtb.numbers import counted, figure
+from stochtb.numbers import counted, figure, show_figure, show_step
 from stochtb.report.page.subject import Subject
-from stochtb.report.words import show_figure
 
 _MODES = {
     "stochastic": "Stochastic: whole people, and events that happen by chance",
     "deterministic": "Deterministic: average numbers at each step, without chance",
     "ode": "Deterministic: differential equations, without chance",
 }
-# By the first word of a parameter's source.
-_ORIGINS = {
-    "published": "Published",
-    "fitted": "Fitted",
-    "assumed": "Assumed",
-    "lever": "Levers for the scenarios",
-}
+_ORIGINS = {"published": "Published", "fitted": "Fitted", "assumed": "Assumed"}
+_LEVERS = "Levers for the scenarios"
 _CHANGED, _OTHER = "Set for this run", "Not marked as published, fitted or assumed"
 _MOST_POINTS = 6
 
@@ -99,11 +91,12 @@ def changed_parameters(subject: Subject) -> list[Row]:
 
 def parameters_by_origin(subject: Subject) -> dict[str, list[Row]]:
     """Every parameter. A source vouches only for the model's own value."""
-    groups: dict[str, list[Row]] = {name: [] for name in [*_ORIGINS.values(), _CHANGED, _OTHER]}
+    titles = [*_ORIGINS.values(), _LEVERS, _CHANGED, _OTHER]
+    groups: dict[str, list[Row]] = {title: [] for title in titles}
     for name, value in in_force(subject.definition, subject.settings.parameters).items():
         own = subject.definition.parameters[name]
         if _same(value, own.value):
-            origin = _ORIGINS.get(re.split(r"\W", own.source.strip().lower())[0], _OTHER)
+            origin = _LEVERS if own.role == "lever" else _ORIGINS.get(own.origin, _OTHER)
             groups[origin].append(_row(subject, name, value, own.source or "none given"))
         else:
             groups[_CHANGED].append(_row(subject, name, value, "this run's settings"))
@@ -131,7 +124,7 @@ def _show(value: Value) -> str:
         low, high = show_figure(value.min()), show_figure(value.max())
         return low if low == high else f"varied from {low} to {high}"
     if not isinstance(value, Schedule):
-        return f"{value:.6g}" if abs(value) < 1e4 else show_figure(value)
+        return show_figure(value, 6 if abs(value) < 1e4 else 4)
     points = [f"{show_figure(v)} in {t:g}" for t, v in zip(value.times, value.values, strict=True)]
     if len(points) > _MOST_POINTS:
         points[2:-2] = [f"{len(points) - 4:,} more values"]

@@ -13,9 +13,10 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stochtb import plot
 from stochtb.analysis.outcomes.extinction import extinction
 from stochtb.errors import InputError
+from stochtb.report.charts.fan import draw_fan, fan_series
+from stochtb.report.charts.impact import averted, fade_out
 from stochtb.report.page.subject import BURDENS, Subject
 
 _MOST_SCENARIOS = 8
@@ -67,23 +68,16 @@ def chart_groups(subject: Subject) -> list[Group]:
 
 def _differences(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
     for measure in subject.counts if subject.others else []:
-        chart = partial(plot.averted, subject.result, subject.baseline, output=measure.name)
+        chart = partial(averted, subject.result, subject.baseline, output=measure.name)
         title = f"{BURDENS[measure.name]} averted" if measure.name in BURDENS else measure.title
         yield _draw(partial(chart, scenarios=shown), title, 1.1 + 0.5 * len(shown))
 
 
 def _courses(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
     for measure in subject.measures if len(subject.times) > 1 else []:
-        chart = partial(
-            plot.fan,
-            subject.result,
-            measure.name,
-            scenarios=shown,
-            select=measure.select,
-            paths=0 if subject.others else 3,
-            deterministic=False,
-        )
-        yield _draw(chart, measure.title)
+        series = fan_series(subject.result, measure.name, shown, measure.select)
+        chart = partial(draw_fan, *series, 0 if subject.others else 3)
+        yield _draw(chart, measure.title, y_label=bool(measure.unit))
 
 
 def _fade_outs(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
@@ -97,11 +91,13 @@ def _fade_outs(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
         except InputError:  # Some of its compartments were not recorded.
             continue
         if chance.max() > 0 and chance.min() < 1:
-            chart = partial(plot.fade_out, result, select=select, scenarios=shown)
+            chart = partial(fade_out, result, select=select, scenarios=shown)
             yield _draw(chart, f"Chance that nobody carries the strain “{strain}”")
 
 
-def _draw(chart: Callable[..., Axes], title: str, height: float = 2.9) -> Drawing:
+def _draw(
+    chart: Callable[..., Axes], title: str, height: float = 2.9, y_label: bool = True
+) -> Drawing:
     """`height` is in inches, without the legend. The page sets the title, which can then wrap."""
     stream = io.StringIO()
     # The salt keeps the page the same from run to run, whatever the user's own matplotlib style.
@@ -111,7 +107,7 @@ def _draw(chart: Callable[..., Axes], title: str, height: float = 2.9) -> Drawin
         figure = Figure(figsize=(_WIDTH, height + 2), layout="constrained")
         ax = chart(ax=figure.subplots())
         ax.set_title("", loc="left")
-        if ax.get_ylabel() == "no unit":
+        if not y_label:
             ax.set_ylabel("")
         if max(len(label.get_text()) for label in ax.get_xticklabels()) > 5:
             ax.locator_params(axis="x", nbins=2)

@@ -1,15 +1,14 @@
 """The figures of a report: each scenario's values, and how they differ from the baseline's."""
 
-import math
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
 
-from stochtb.analysis.arguments import strata_of
-from stochtb.analysis.outcomes.comparison import averted, compare
+from stochtb.analysis.arguments import of_scenario, strata_of
+from stochtb.analysis.outcomes.comparison import impact
 from stochtb.analysis.outcomes.summary import summarize
-from stochtb.analysis.slabs import RUN_DIMS, run_shape, run_totals
+from stochtb.analysis.slabs import RUN_DIMS, run_totals
 from stochtb.analysis.totals import counts_between
 from stochtb.report.page.subject import MOST_COUNTS, Measure, Subject
 
@@ -33,8 +32,8 @@ class Effect(NamedTuple):
     of_mean: Interval
     of_runs: Interval
     runs: int
-    chance_lower: float = math.nan
-    chance_same: float = math.nan
+    chance_lower: float
+    chance_same: float
 
 
 class Finding(NamedTuple):
@@ -49,9 +48,13 @@ class Finding(NamedTuple):
 def findings(subject: Subject) -> list[Finding]:
     """Totals answer the question best. A result without counts has only its last values."""
     is_total = bool(subject.counts)
-    values = _totals if is_total else last_values
     return [
-        Finding(x, is_total, values(subject, x), against(subject, x, is_total, subject.baseline))
+        Finding(
+            x,
+            is_total,
+            values_of(subject, x, is_total),
+            against(subject, x, is_total, subject.baseline),
+        )
         for x in subject.counts or subject.measures[:MOST_COUNTS]
     ]
 
@@ -66,41 +69,21 @@ def resistance(subject: Subject) -> Finding | None:
     return Finding(measure, False, {}, against(subject, measure, False, subject.baseline))
 
 
-def last_values(subject: Subject, measure: Measure) -> dict[str, Spread]:
-    last = _at_end(subject, measure)
-    return {name: _spread(_of(last, name)) for name in subject.scenarios}
+def values_of(subject: Subject, measure: Measure, is_total: bool) -> dict[str, Spread]:
+    values = {}
+    for name in subject.scenarios:
+        runs = xr.DataArray(_runs(subject, measure, is_total, name), dims=RUN_DIMS)
+        found = summarize(runs).to_series()
+        values[name] = Spread(found["mean"], found["2.5%"], found["97.5%"], int(found["count"]))
+    return values
 
 
 def against(subject: Subject, measure: Measure, is_total: bool, baseline: str) -> dict[str, Effect]:
     """Every other scenario's effect."""
-    if not subject.others:
-        return {}
-    return (_on_total if is_total else _on_last)(subject, measure, baseline)
-
-
-def alike_until(subject: Subject) -> float | None:
-    """The end of an opening stretch in which all scenarios have the same count in every run."""
-    if not (subject.counts and subject.others):
-        return None
-    gaps = summarize(compare(subject.result[subject.counts[0].name]), quantiles=(0, 0.5, 1))
-    gaps = abs(gaps.sel(statistic=["0%", "50%", "100%"]))
-    differs = (gaps > 0).any([dim for dim in gaps.dims if dim != "time"]).to_numpy()
-    first = int(differs[1:].argmax())
-    return float(subject.times[first]) if first else None
-
-
-def _totals(subject: Subject, measure: Measure) -> dict[str, Spread]:
-    counts = counts_between(subject.result, [measure.name], None, None)[0][measure.name]
-    return {
-        name: _spread(xr.DataArray(run_totals(_of(counts, name)), dims=RUN_DIMS))
-        for name in subject.scenarios
-    }
-
-
-def _on_total(subject: Subject, measure: Measure, baseline: str) -> dict[str, Effect]:
-    impact, effects = averted(subject.result, baseline, outputs=measure.name).isel(output=0), {}
-    for name in impact["scenario"].to_numpy().tolist():
-        row = {key: float(x) for key, x in impact.sel(scenario=name).items()}
+    without, effects = _runs(subject, measure, is_total, baseline), {}
+    for name in (name for name in subject.scenarios if name != baseline):
+        found = impact(without, _runs(subject, measure, is_total, name))
+        row = {key: float(x) for key, x in found.items()}
         effects[name] = Effect(
             row["averted"],
             row["percent_reduction"],
@@ -113,31 +96,10 @@ def _on_total(subject: Subject, measure: Measure, baseline: str) -> dict[str, Ef
     return effects
 
 
-def _on_last(subject: Subject, measure: Measure, baseline: str) -> dict[str, Effect]:
-    last, effects = _at_end(subject, measure), {}
-    rises, base = summarize(compare(last, baseline)), _spread(_of(last, baseline)).mean
-    for name in (name for name in subject.scenarios if name != baseline):
-        rise = rises.sel(scenario=name).to_series()
-        fall, runs = -rise["mean"], int(rise["count"])
-        reach = stdtrit(min(run_shape(last)[0], runs) - 1, 0.975) * rise["mcse"]
-        effects[name] = Effect(
-            fall,
-            100 * fall / base if base else math.nan,
-            (fall - reach, fall + reach),
-            (-rise["97.5%"], -rise["2.5%"]),
-            runs,
-        )
-    return effects
-
-
-def _at_end(subject: Subject, measure: Measure) -> xr.DataArray:
-    return subject.result[measure.name].sel(measure.select).isel(time=-1, missing_dims="ignore")
-
-
-def _of(array: xr.DataArray, scenario: str) -> xr.DataArray:
-    return array.sel(scenario=scenario) if "scenario" in array.dims else array
-
-
-def _spread(runs: xr.DataArray) -> Spread:
-    found = summarize(runs).to_series()
-    return Spread(found["mean"], found["2.5%"], found["97.5%"], int(found["count"]))
+def _runs(subject: Subject, measure: Measure, is_total: bool, scenario: str) -> np.ndarray:
+    """The measure in each of a scenario's runs."""
+    if is_total:
+        array = counts_between(subject.result, [measure.name], None, None)[0][measure.name]
+    else:
+        array = subject.result[measure.name].isel(time=-1, missing_dims="ignore")
+    return run_totals(of_scenario(array.sel(measure.select), scenario))

@@ -6,6 +6,7 @@ from pathlib import Path
 import jinja2
 import xarray as xr
 
+from stochtb.analysis.outcomes.comparison import alike_until
 from stochtb.numbers import counted
 from stochtb.report.page import answer, assumptions, effects
 from stochtb.report.page.drawings import chart_groups
@@ -13,10 +14,14 @@ from stochtb.report.page.subject import Subject
 from stochtb.report.plain import printable
 
 
-def render(result: xr.Dataset, file: str, baseline: str | None = None) -> str:
-    """The page about a result that was read from `file`."""
-    subject = Subject(result, file, baseline)
-    name = Path(file).name  # The page is handed on, and the folder is no business of its readers.
+def render(
+    result: xr.Dataset, file: str | None, baseline: str | None, population: float | None
+) -> str:
+    """The page about a result that was read from `file`, if it has one."""
+    subject = Subject(result, f"'{file}'" if file else "This result", baseline, population)
+    compared = subject.counts and subject.others
+    # The page is handed on, and the folder is no business of its readers.
+    name = Path(file or "result.nc").name
     command = ["stochtb", "report", f"./{name}" if name.startswith("-") else name]
     command += [] if baseline is None else [f"--baseline={baseline}"]
     templates = jinja2.Environment(
@@ -31,13 +36,14 @@ def render(result: xr.Dataset, file: str, baseline: str | None = None) -> str:
         model=subject.definition,
         findings=effects.findings(subject),
         more_resistance=answer.more_resistance(subject, effects.resistance(subject)),
-        alike_until=effects.alike_until(subject),
-        last_values=[(x, effects.last_values(subject, x)) for x in subject.measures],
+        alike_until=alike_until(result[subject.counts[0].name]) if compared else None,
+        last_values=[(x, effects.values_of(subject, x, False)) for x in subject.measures],
         chart_groups=chart_groups(subject),
         answer=answer,
         assumptions=assumptions,
         counted=counted,
         file=name,
+        saved=file is not None,
         file_in_python=repr(name),
         command=shlex.join(command),
     )

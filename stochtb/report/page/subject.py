@@ -1,7 +1,6 @@
 """What a result holds, and which of it a report shows."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
 from itertools import islice, product
 from typing import NamedTuple
@@ -12,15 +11,14 @@ import xarray as xr
 from stochtb.analysis.arguments import (
     check_not_compared,
     check_result,
-    read_name,
+    names_in,
+    read_baseline,
     strata_of,
     times_of,
 )
-from stochtb.analysis.totals import adds_over_time
-from stochtb.ensemble.rerun import origin_of
-from stochtb.ensemble.settings import read_settings
-from stochtb.ensemble.simulate import execute
-from stochtb.errors import InputError, StochTBError
+from stochtb.ensemble.storage.provenance import origin_of
+from stochtb.errors import InputError
+from stochtb.model.quantities import adds_over_time
 
 # The counts of which less is known to be better.
 BURDENS = {"new_cases": "TB cases", "tb_deaths": "TB deaths"}
@@ -38,23 +36,26 @@ class Measure(NamedTuple):
 
 
 class Subject:
-    """A result or a selection from one, with the model and settings that it carries."""
+    """A result or a selection from one, with the model and settings that it carries.
 
-    def __init__(self, result: xr.Dataset, file: str, baseline: str | None) -> None:
+    `population` is the people at its start, without whom a count means little.
+    """
+
+    def __init__(
+        self, result: xr.Dataset, called: str, baseline: str | None, population: float | None
+    ) -> None:
         check_result(result, "A report")
         check_not_compared(result, "A report")
-        self.result = result
-        self.definition, self.settings = origin_of(result.attrs, f"'{file}'")
+        self.result, self.population = result, population
+        self.definition, self.settings = origin_of(result.attrs, called)
         self.names = [name for name in self.definition.variables if name in result.data_vars]
         if not self.names or not {"scenario", "time"} <= set(result.coords):
             raise InputError(
-                f"'{file}' does not hold the model's runs by scenario and time. Give a result as "
+                f"{called} does not hold the model's runs by scenario and time. Give a result as "
                 "`stochtb run` saved it, or a selection from one, and not an analysis of it."
             )
-        self.scenarios = [str(name) for name in np.atleast_1d(result["scenario"])]
-        self.baseline = read_name(
-            self.scenarios[0] if baseline is None else baseline, self.scenarios, "baseline scenario"
-        )
+        self.scenarios = names_in(result)
+        self.baseline = read_baseline(result, baseline)
         self.others = [name for name in self.scenarios if name != self.baseline]
         self.times = times_of(result) if "time" in result.dims else np.atleast_1d(result["time"])
         self.start, self.stop = f"{self.times[0]:.10g}", f"{self.times[-1]:.10g}"
@@ -64,7 +65,7 @@ class Subject:
         for dim in self.settings.labels:
             if dim not in result.coords and dim not in result.dims:
                 raise InputError(
-                    f"'{file}' has lost its {dim}s, as after taking a mean, so its intervals "
+                    f"{called} has lost its {dim}s, as after taking a mean, so its intervals "
                     "cannot be told. Give the result itself, or a selection from it."
                 )
 
@@ -137,33 +138,3 @@ class Subject:
                 kept = ", ".join(map(str, np.atleast_1d(self.result[stratum])))
                 parts.append(f"only the {stratum} {kept}")
         return parts
-
-    @cached_property
-    def population(self) -> float | None:
-        """The people at the start of the first run, without whom a count means little."""
-        settings, model = self.settings, self.definition
-        if settings.population is not None:
-            return settings.population
-        if settings.initial is not None:
-            return float(settings.initial.sum("cell").mean())
-        # The result need not have recorded the compartments, so ask the model for its start.
-        values = {
-            name: value[0] if isinstance(value, np.ndarray) else value
-            for name, value in settings.parameters.items()
-        }
-        with suppress(StochTBError):
-            at_start = read_settings(
-                model,
-                mode="ode",
-                scenarios=dict(islice(settings.scenarios.items(), 1)),
-                parameters=values,
-                start=settings.times.start,
-                stop=settings.times.start,
-                dt=settings.times.dt,
-                save_every=settings.times.save_every,
-                record=[cell.compartment for cell in model.cells],
-            )
-            return sum(
-                float(x.sum()) for x in execute(model, at_start, threads=1, progress=False).values()
-            )
-        return None

@@ -1,4 +1,4 @@
-"""The answers of analyses, as tables in the terminal."""
+"""A result's headline and the answers of analyses, as tables in the terminal."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
@@ -7,12 +7,58 @@ from math import prod
 import numpy as np
 import xarray as xr
 
+from stochtb.analysis.arguments import position_of, strata_of, times_of
+from stochtb.analysis.outcomes.summary import summarize
+from stochtb.analysis.slabs import RUN_DIMS
 from stochtb.errors import InputError
-from stochtb.report.terminal.descriptions import heading, print_table, say
-from stochtb.report.words import show_figure
+from stochtb.model.model import Model
+from stochtb.numbers import counted, show_figure, show_interval
+from stochtb.report.terminal.console import print_table, say
 
-MOST_ROWS = 80
+_MOST_ROWS = 80
 Cell = tuple[xr.DataArray, ...]  # a value, or the two ends of an interval
+
+
+def print_result(model: Model, result: xr.Dataset) -> None:
+    """Each scenario's headline outputs at the last time; failing those, all that was recorded."""
+    last = result.isel(time=-1)
+    over = [name for name in RUN_DIMS if name in result.dims]
+    sizes = [counted(result.sizes[name], name) for name in over]
+    runs = prod(result.sizes[name] for name in over)
+    seed = [f"seed {result.attrs['seed']}"] if "seed" in result.attrs else []
+    say(f"{model.name}: {model.title}", "bold")
+    say(", ".join([result.attrs["mode"], *sizes, *seed, f"at time {float(last.time):.10g}"]))
+    if runs > 1:
+        say("Each interval holds the middle 95% of single runs.")
+    headline = [name for name in model.headline if name in last]
+    for name in headline or map(str, last.data_vars):
+        variable = last[name]
+        strata = strata_of(variable)
+        say(f"\n{_heading(variable)}", "bold")
+        print_table(
+            ["scenario", *strata, *(["mean", "95% interval"] if runs > 1 else ["value"])],
+            _summary_rows(variable, ["scenario", *strata], runs),
+        )
+
+
+def _summary_rows(variable: xr.DataArray, by: list[str], runs: int) -> Iterator[list[str]]:
+    summary = summarize(variable, quantiles=(0.025, 0.975)).transpose(*by, "statistic")
+    values = summary.sel(statistic=["mean", "2.5%", "97.5%", "count"]).to_numpy()
+    labels = [summary[dimension].to_numpy() for dimension in by]
+    for cell in np.ndindex(values.shape[:-1]):
+        mean, low, high, defined = values[cell]
+        row = [str(names[index]) for names, index in zip(labels, cell, strict=True)]
+        row.append(show_figure(mean) if defined else "undefined")
+        if runs > 1 and defined:
+            interval = show_interval(low, high) if defined > 1 else "none"
+            missing = runs - int(defined)
+            row.append(interval + (f" (undefined in {missing:,} runs)" if missing else ""))
+        yield row
+
+
+def _heading(variable: xr.DataArray) -> str:
+    unit = variable.attrs.get("units", "1")
+    return f"{variable.name}{'' if unit == '1' else f' ({unit})'}"
 
 
 def print_answer(
@@ -29,28 +75,20 @@ def print_answer(
     for each item of `columns`, which maps a heading to a variable or to the ends of an interval.
     """
     if "time" in answer.dims:
-        answer = answer.isel(time=-1 if time is None else position_of(time, answer))
+        place = -1 if time is None else position_of("time", time, times_of(answer))
+        answer = answer.isel(time=place)
         title += f", at time {float(answer['time']):.10g}"
     elif time is not None:
         raise InputError("This analysis has no answer for each time. Leave out --time.")
     say(title, "bold")
     for variable in answer.values() if across else ():
-        say(f"\n{heading(variable)}", "bold")
+        say(f"\n{_heading(variable)}", "bold")
         labels = variable[across].to_numpy()
         _print_cells({str(x): (variable.isel({across: i}),) for i, x in enumerate(labels)})
     for table in columns:
         say("")
         names = {key: (x,) if isinstance(x, str) else x for key, x in table.items()}
         _print_cells({key: tuple(answer[name] for name in x) for key, x in names.items()})
-
-
-def position_of(time: float, data: xr.Dataset) -> int:
-    times = np.atleast_1d(data["time"])
-    if not (matches := np.flatnonzero(np.isclose(times, time, rtol=0, atol=1e-6))).size:
-        raise InputError(
-            f"{time:.10g} is not a saved time. They run from {times[0]:.10g} to {times[-1]:.10g}."
-        )
-    return int(matches[0])
 
 
 def _print_cells(cells: dict[str, Cell]) -> None:
@@ -61,8 +99,8 @@ def _print_cells(cells: dict[str, Cell]) -> None:
     # The dimension whose rows are to be read against each other comes last.
     last = "parameter" if "parameter" in like.dims else "scenario"
     like = like.transpose(..., last, missing_dims="ignore")
-    print_table([*map(str, like.dims), *cells], islice(_rows(like, cells), MOST_ROWS))
-    if (more := prod(like.shape) - MOST_ROWS) > 0:
+    print_table([*map(str, like.dims), *cells], islice(_rows(like, cells), _MOST_ROWS))
+    if (more := prod(like.shape) - _MOST_ROWS) > 0:
         say(f"  ... and {more:,} more rows, which the CSV file has")
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from stochtb.study.section import Section
 from stochtb.study.values import WholeNumber
@@ -12,10 +12,29 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from stochtb.model.model import Model
-    from stochtb.study.job import Job
 
 # For each printed table, each heading's variable, or the two variables that bound its interval.
 Columns = list[dict[str, str | tuple[str, str]]]
+
+
+class Runs(Protocol):
+    """What an analysis uses of the study's `Job`."""
+
+    model: Model
+
+    @property
+    def keywords(self) -> dict[str, Any]: ...
+    @property
+    def draws(self) -> xr.Dataset | None: ...
+    @property
+    def result(self) -> xr.Dataset: ...
+    @property
+    def blank(self) -> xr.Dataset: ...
+
+
+def without_chance(keywords: dict[str, Any]) -> dict[str, Any]:
+    """A fit or an analysis chooses whether it needs chance, unless its own table gives a mode."""
+    return {name: x for name, x in keywords.items() if name != "mode" or x != "stochastic"}
 
 
 class Analysis(Section):
@@ -26,18 +45,19 @@ class Analysis(Section):
     columns: ClassVar[Columns] = []
     # Such a table decides what is simulated, so a study has at most one.
     shapes_the_run: ClassVar[bool] = False
+    if_missing: ClassVar[str] = "Give it as {key}=VALUE."
 
     @abstractmethod
-    def answer(self, job: Job) -> xr.Dataset:
+    def answer(self, job: Runs) -> xr.Dataset:
         """All that goes into the CSV file."""
 
-    def rehearse(self, job: Job) -> None:
+    def rehearse(self, job: Runs) -> None:
         """Quickly raise what `answer` would refuse."""
 
     def title(self, answer: xr.Dataset) -> str:
         return self.purpose()
 
-    def shown(self, answer: xr.Dataset, job: Job) -> xr.Dataset:
+    def shown(self, answer: xr.Dataset, job: Runs) -> xr.Dataset:
         """The part of the answer to print."""
         return answer
 
@@ -49,10 +69,6 @@ class Analysis(Section):
     def purpose(cls) -> str:
         return (cls.__doc__ or "").partition("\n")[0].rstrip(".")
 
-    @classmethod
-    def _advice_for_missing(cls, key: str) -> str:
-        return f"Give it as {key}=VALUE."
-
 
 class OfResult(Analysis):
     """Works from the study's result."""
@@ -60,10 +76,10 @@ class OfResult(Analysis):
     @abstractmethod
     def of(self, result: xr.Dataset) -> xr.Dataset: ...
 
-    def answer(self, job: Job) -> xr.Dataset:
+    def answer(self, job: Runs) -> xr.Dataset:
         return self.of(job.result)
 
-    def rehearse(self, job: Job) -> None:
+    def rehearse(self, job: Runs) -> None:
         self.of(job.blank)
 
 
@@ -76,24 +92,20 @@ class OfModel(Analysis):
     def of(self, model: Model, keywords: dict[str, Any]) -> xr.Dataset:
         """`keywords` are the table's own keys on top of the study's settings."""
 
-    def answer(self, job: Job) -> xr.Dataset:
+    def answer(self, job: Runs) -> xr.Dataset:
         return self.of(job.model, self.keywords(job))
 
-    def rehearse(self, job: Job) -> None:
-        from stochtb.ensemble.simulate import settings_for
+    def rehearse(self, job: Runs) -> None:
+        from stochtb.ensemble.settings import read_settings
 
         keywords = self.keywords(job)
-        settings_for(job.model, replicates=keywords.get("replicates"))
+        read_settings(job.model._definition(), replicates=keywords.get("replicates"))
         times = job.blank["time"].to_numpy()[:2].tolist()
         span = {"start": times[0], "stop": times[-1]}
         self.of(job.model, keywords | span | self.small() | {"progress": False})
 
-    def keywords(self, job: Job) -> dict[str, Any]:
-        settings = dict(job.keywords)
-        # Each analysis chooses whether it needs chance, unless its own table gives a mode.
-        if settings.get("mode") == "stochastic":
-            del settings["mode"]
-        return settings | self.given()
+    def keywords(self, job: Runs) -> dict[str, Any]:
+        return without_chance(job.keywords) | self.given()
 
     def small(self) -> dict[str, Any]:
         """The keywords that make a rehearsal quick."""

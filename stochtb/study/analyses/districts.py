@@ -3,30 +3,19 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from pydantic import PlainValidator
-
-import stochtb
 from stochtb.errors import InputError
-from stochtb.study.analyses.base import Analysis, Columns
+from stochtb.study.analyses.base import Analysis, Columns, Runs
 from stochtb.study.values import File, Number, WholeNumber
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from stochtb.model.model import Model
-    from stochtb.study.job import Job
 
 MODEL = "india_urban_rural"
 _FOR_SCENARIOS = ("regression", "national_urban_share")
-
-
-def _success(value: object) -> object:
-    names = value.values() if isinstance(value, dict) else [value]
-    if not all(isinstance(name, str) for name in names):
-        raise ValueError('Expected a column\'s name, or { new = "...", retreatment = "..." }.')
-    return value
 
 
 class Districts(Analysis):
@@ -35,7 +24,7 @@ class Districts(Analysis):
     table: File
     sheet: str | None = None
     urban_share: str | None = None
-    success: Annotated[Any, PlainValidator(_success)] = None
+    success: Any = None
     clusters: WholeNumber | None = None
     regression: str | None = None
     national_urban_share: Number | None = None
@@ -48,16 +37,20 @@ class Districts(Analysis):
 
     @cached_property
     def _clusters(self) -> xr.Dataset:
-        return stochtb.cluster_districts(**self.given(*_FOR_SCENARIOS))
+        from stochtb.analysis.districts import cluster_districts
 
-    def answer(self, job: Job) -> xr.Dataset:
+        return cluster_districts(**self.given(*_FOR_SCENARIOS))
+
+    def answer(self, job: Runs) -> xr.Dataset:
         return self._clusters
 
     def scenarios(self, model: Model) -> dict[str, Any]:
+        from stochtb.analysis.districts import district_scenarios
+
         if model.name != MODEL:
             raise InputError(f"Its scenarios are for the model {MODEL}, not {model.name}.")
         own = {key: value for key, value in self.given().items() if key in _FOR_SCENARIOS}
-        return stochtb.district_scenarios(self._clusters, **own)
+        return district_scenarios(self._clusters, **own)
 
     def title(self, answer: xr.Dataset) -> str:
         return (

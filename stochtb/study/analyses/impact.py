@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import stochtb
-from stochtb.study.analyses.base import Columns, OfModel, OfResult
+from stochtb.study.analyses.base import Columns, OfModel, OfResult, Runs
 from stochtb.study.values import Names, Number, Numbers, Select, WholeNumbers
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from stochtb.model.model import Model
-    from stochtb.study.job import Job
 
 
 class Summary(OfResult):
@@ -24,16 +22,18 @@ class Summary(OfResult):
     across: ClassVar[str | None] = "statistic"
 
     def of(self, result: xr.Dataset) -> xr.Dataset:
-        return stochtb.summarize(result, **self.given())
+        from stochtb.analysis.outcomes.summary import summarize
 
-    def shown(self, answer: xr.Dataset, job: Job) -> xr.Dataset:
+        return summarize(result, **self.given())
+
+    def shown(self, answer: xr.Dataset, job: Runs) -> xr.Dataset:
         answer = answer if self.outputs else headline_of(answer, job)
         if (answer.sel(statistic="count").max().to_dataarray() <= 1).all():
             return answer.sel(statistic=["mean"]).assign_coords(statistic=["value"])
         return answer
 
 
-def headline_of(answer: xr.Dataset, job: Job) -> xr.Dataset:
+def headline_of(answer: xr.Dataset, job: Runs) -> xr.Dataset:
     """The model's headline outputs, or everything if none of them is there."""
     headline = [name for name in job.model._definition().headline if name in answer]
     return answer[headline] if headline else answer
@@ -46,12 +46,13 @@ class Compare(Summary):
     percent_reduction: bool = False
 
     def of(self, result: xr.Dataset) -> xr.Dataset:
-        from stochtb.analysis.arguments import read_names
+        from stochtb.analysis.outcomes.summary import summarize
+        from stochtb.model.checks import read_names
 
         if self.outputs is not None:
             result = result[read_names(self.outputs, result, "output")]
         changes = against(result, self.baseline, self.percent_reduction)
-        return stochtb.summarize(changes, **self.given("baseline", "percent_reduction"))
+        return summarize(changes, **self.given("baseline", "percent_reduction"))
 
     def title(self, answer: xr.Dataset) -> str:
         return answer.attrs["contrast"]
@@ -59,16 +60,12 @@ class Compare(Summary):
 
 def against(data: xr.Dataset, baseline: str | None, percent_reduction: bool) -> xr.Dataset:
     """The other scenarios, as differences from the baseline or as percent reductions from it."""
-    changes = stochtb.compare(data, baseline)
+    from stochtb.analysis.outcomes.comparison import compare
+
+    changes = compare(data, baseline, percent_reduction=percent_reduction)
     baseline = changes.attrs["difference_from"]
-    changes = changes.drop_sel(scenario=baseline)
-    for name in list(changes) if percent_reduction else []:
-        base = data[name].sel(scenario=baseline, drop=True)
-        meaning = f"{base.attrs.get('long_name', name)}: reduction from {baseline}"
-        changes[name] = 0 - 100 * changes[name] / base.where(base != 0)
-        changes[name].attrs = {"long_name": meaning, "units": "percent"}
     kind = "Percent reduction" if percent_reduction else "Difference"
-    return changes.assign_attrs(contrast=f"{kind} from {baseline}")
+    return changes.drop_sel(scenario=baseline).assign_attrs(contrast=f"{kind} from {baseline}")
 
 
 class Averted(OfResult):
@@ -94,7 +91,9 @@ class Averted(OfResult):
     ]
 
     def of(self, result: xr.Dataset) -> xr.Dataset:
-        return stochtb.averted(result, **self.given())
+        from stochtb.analysis.outcomes.comparison import averted
+
+        return averted(result, **self.given())
 
     def title(self, answer: xr.Dataset) -> str:
         title = "Averted against {baseline} from {start:.10g} to {stop:.10g}".format(**answer.attrs)
@@ -124,7 +123,9 @@ class Extinction(_Chance):
     compartments: Names | None = None
 
     def of(self, result: xr.Dataset) -> xr.Dataset:
-        return stochtb.extinction(result, **self.given())
+        from stochtb.analysis.outcomes.extinction import extinction
+
+        return extinction(result, **self.given())
 
 
 class Exceedance(_Chance):
@@ -135,7 +136,9 @@ class Exceedance(_Chance):
     below: bool = False
 
     def of(self, result: xr.Dataset) -> xr.Dataset:
-        return stochtb.exceedance(result, **self.given())
+        from stochtb.analysis.outcomes.exceedance import exceedance
+
+        return exceedance(result, **self.given())
 
 
 class Visibility(OfModel):
@@ -159,8 +162,10 @@ class Visibility(OfModel):
     ]
 
     def of(self, model: Model, keywords: dict[str, Any]) -> xr.Dataset:
+        from stochtb.analysis.outcomes.visibility import visibility
+
         unused = ["mode", "population"] if "populations" in keywords else ["mode"]
-        return stochtb.visibility(model, **{k: x for k, x in keywords.items() if k not in unused})
+        return visibility(model, **{k: x for k, x in keywords.items() if k not in unused})
 
     def title(self, answer: xr.Dataset) -> str:
         return "Chance that {scenario} shows against {baseline} in {output}".format(**answer.attrs)

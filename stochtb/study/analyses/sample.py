@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import json
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar
 
-import stochtb
-from stochtb.errors import InputError, unknown
-from stochtb.study.analyses.base import Analysis
+from stochtb.ensemble.keywords import History
+from stochtb.errors import InputError
+from stochtb.study.analyses.base import Analysis, Runs
 from stochtb.study.values import WholeNumber
 from stochtb.study.vary import Limits, Vary
 
@@ -15,9 +15,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from stochtb.model.model import Model
-    from stochtb.study.job import Job
-
-History = Literal["rerun", "base"]
 
 
 class Sample(Analysis):
@@ -34,16 +31,17 @@ class Sample(Analysis):
 
     def draw(self, model: Model, seed: int | None) -> xr.Dataset:
         """`seed` is the study's, which serves if the table has none."""
+        from stochtb.analysis.uncertainty.sample import sample
+
         keys: dict[str, Any] = {"seed": seed, **self.given("keep", "history")}
-        return stochtb.sample(model, **keys)
+        return sample(model, **keys)
 
     def check_draws(self, model: Model, draws: xr.Dataset, keywords: dict[str, Any]) -> None:
         from stochtb.analysis.runs import base_values
+        from stochtb.analysis.uncertainty.propagate import read_keep
 
         definition = model._definition()
-        for name in self.keep or {}:
-            if name not in definition.variables:
-                raise unknown("output", name, definition.variables, "in keep")
+        read_keep(definition, self.keep)
         for name in base_values(definition, keywords.get("parameters")):
             if name in draws:
                 raise InputError(
@@ -52,10 +50,12 @@ class Sample(Analysis):
                 )
 
     def propagate(self, model: Model, draws: xr.Dataset, keywords: dict[str, Any]) -> xr.Dataset:
-        own = self.given("size", "vary", "scheme", "seed")
-        return stochtb.propagate(model, draws, **own, **keywords)
+        from stochtb.analysis.uncertainty.propagate import propagate
 
-    def answer(self, job: Job) -> xr.Dataset:
+        own = self.given("size", "vary", "scheme", "seed")
+        return propagate(model, draws, **own, **keywords)
+
+    def answer(self, job: Runs) -> xr.Dataset:
         draws, attrs = job.draws, job.result.attrs
         assert draws is not None
         dropped = json.loads(attrs["dropped_draws"])

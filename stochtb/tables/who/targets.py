@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from stochtb.errors import InputError, unknown
+from stochtb.model import checks
 from stochtb.model.model import Model
 from stochtb.tables.who.files import BURDEN, MEASURES, POPULATION, Measure, Paths, WhoFiles
 
@@ -80,11 +81,8 @@ def who_targets(
 def _years(years: Any) -> list[int] | None:
     if years is None:
         return None
-    try:
-        several = isinstance(years, Iterable) and not isinstance(years, str | bytes | Mapping)
-        given: list[Any] = list(islice(years, 10_000)) if several else [years]
-    except TypeError:  # An array without dimensions claims to be iterable.
-        given = []
+    several = checks.is_several(years) and not isinstance(years, Mapping)
+    given = list(islice(years, 10_000)) if several else [years]
     if not given or not all(isinstance(year, Real) and year in _CALENDAR for year in given):
         raise InputError(
             f"years must be one or more, such as 2024 or range(2015, 2025), not {years!r:.60}."
@@ -132,8 +130,7 @@ def _outputs(measures: object, model: Model | None) -> dict[str, str]:
         )
     outputs = dict(zip(names, targets, strict=True))
     for name, output in outputs.items():
-        if name not in MEASURES:
-            raise unknown("measure", name, MEASURES)
+        checks.choice("measure", name, MEASURES)
         if model is not None and output not in model.outputs:
             raise unknown("output", output, model.outputs, f"in {model.name!r}")
         if list(outputs.values()).count(output) > 1:

@@ -118,3 +118,13 @@ def test_pairing_cuts_the_variance_of_cases_averted_at_least_four_times():
 def test_bad_input_is_refused(epidemic, call, message):
     with pytest.raises(InputError, match=message):
         call(stochtb.simulate(epidemic, replicates=2, seed=1))
+
+
+def test_a_percent_reduction_is_of_each_runs_own_baseline():
+    result = by_hand(("scenario", "replicate"), cases=[[10, 0, 40], [5, 3, 50]])
+    for found in (
+        compare(result, percent_reduction=True)["cases"],
+        compare(result["cases"], percent_reduction=True),
+    ):
+        np.testing.assert_array_equal(found, [[0, np.nan, 0], [50, np.nan, -25]])
+        assert (found.attrs["units"], found.attrs["difference_from"]) == ("percent", "a")

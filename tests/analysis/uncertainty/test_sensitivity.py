@@ -209,3 +209,15 @@ def test_variance_split_is_unbiased_with_few_draws_and_missing_replicates():
 def test_bad_input_is_refused(town, call, message):
     with pytest.raises(InputError, match=message):
         call(town)
+
+
+def test_prcc_takes_the_draws_and_the_totals_averted_from_a_result(epidemic):
+    draws = stochtb.sample(epidemic, 30, {"beta": (1, 3), "cure_sensitive": (0.5, 2)}, seed=1)
+    result = stochtb.propagate(epidemic, draws, mode="ode")
+    cases = result["cases"].sum("time")
+    gain = (cases.sel(scenario="masks") - cases.sel(scenario="drugs")).to_numpy()
+    found = prcc(result, "cases", averted=True, baseline="masks")
+    assert found["scenario"].values.tolist() == ["baseline", "drugs"]
+    np.testing.assert_allclose(found.sel(scenario="drugs"), from_spearman(draws.to_pandas(), gain))
+    with pytest.raises(InputError, match="are for a result"):
+        prcc(draws, gain, averted=True)

@@ -243,5 +243,5 @@ def test_a_newer_format_asks_for_an_upgrade(path):
 def test_a_result_that_unpacks_to_more_than_the_free_memory_is_refused(path, monkeypatch):
     stochtb.save(xr.Dataset({"zeros": ("x", np.zeros(10**6))}), path)
     monkeypatch.setattr(files, "free_memory", lambda: 10**6)
-    with pytest.raises(stochtb.FileError, match=r"GB of memory.*open_dataset"):
+    with pytest.raises(stochtb.FileError, match=r"8.0 MB of memory.*open_dataset"):
         stochtb.load(path)

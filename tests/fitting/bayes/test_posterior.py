@@ -14,7 +14,7 @@ from stochtb.fitting.bayes.density import Density, find_modes, log_density
 from stochtb.fitting.bayes.diagnostics import diagnose, objections
 from stochtb.fitting.bayes.emulator import Emulator
 from stochtb.fitting.bayes.sampler import Walkers
-from stochtb.fitting.bayes.surrogate_hmc import Guided
+from stochtb.fitting.bayes.surrogate_hmc import SurrogateHMC
 from stochtb.fitting.objective import Objective
 
 SD = 0.15
@@ -120,7 +120,7 @@ def test_guided_moves_alone_keep_an_exact_sample_exact_on_a_wrong_emulator():
     law = stats.truncnorm(-2.5, 2.5, 0.5, 0.2)
     first = positions = density.position(law.rvs((10_000, 1), random_state=random))
     emulator = Emulator(density, first[:200], 0.8 * density.residuals(first[:200]) + 1)
-    guided = Guided(emulator, first, np.array([[0.4]]), random)
+    guided = SurrogateHMC(emulator, first, np.array([[0.4]]), random)
     for _ in range(5):
         new, ratios = guided(positions, random)
         after, before = (log_density(x, density.residuals(x)) for x in (new, positions))

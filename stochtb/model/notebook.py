@@ -1,4 +1,4 @@
-"""Pieces of HTML for notebooks. Names are users' text, so all of it is escaped."""
+"""HTML for notebooks. Names are users' text, so all of it is escaped."""
 
 from collections.abc import Iterable, Sequence
 from html import escape

@@ -1,0 +1,88 @@
+"""Run a whole study: its fit, its result and its analyses."""
+
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from stochtb.analysis.runs import read_keywords
+from stochtb.errors import StochTBError
+from stochtb.fitting.results import Fit, Posterior
+from stochtb.study.job import Job, study_model, with_supplied_scenarios
+from stochtb.study.outputs import check_outputs, saved_note, stem_of, write_answer
+from stochtb.study.override import override
+from stochtb.study.read import read_study
+from stochtb.tables.text import as_path
+
+
+class Answer(NamedTuple):
+    job: Job
+    label: str
+    data: xr.Dataset
+
+
+# Hears of each thing once it is ready: a fit, the job with its result, an answer or a file saved.
+Listener = Callable[[Fit | Posterior | Job | Answer | str], object]
+
+
+def run_study(
+    study: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, **keywords: Any
+) -> xr.Dataset:
+    """Run a TOML study file, after its fit if it has [calibrate], and return the result.
+
+    out: a NetCDF file for the result. The fit and a CSV file for each of the study's analyses are
+        written beside it, as by `stochtb run`. Without it, the analyses are left out.
+    keywords: of `simulate`. They override the file as flags do, and take the forms that it does.
+    """
+    keywords = read_keywords(keywords)
+    client, read = keywords.pop("client", None), read_study(study)
+    model = study_model(read, {})
+    read = override(with_supplied_scenarios(read, model), model, keywords, [], "In run_study")
+    job = Job(read, model)
+    if out is not None:
+        return carry_out(job, os.fspath(study), str(as_path(out)), client, lambda _: None)
+    if left := [f"[{name}]" for name, table in read.analyses.items() if not table.shapes_the_run]:
+        warnings.warn(
+            f"The result is returned without the study's {', '.join(left)}. Give `out` to have "
+            "each analysis run, and written beside the result.",
+            stacklevel=2,
+        )
+    job.check([])
+    return (job.after(job.calibrate()) if read.calibrate else job).run(client=client)
+
+
+def carry_out(job: Job, source: str, out: str, client: Any, tell: Listener) -> xr.Dataset:
+    """Do and write all that the study in `source` asks for. Returns its result."""
+    tables = {label: f"{stem_of(out)}.{label}.csv" for label in job.study.analyses}
+    fits = [f"{stem_of(out)}_fit.nc"] if job.study.calibrate else []
+    check_outputs([out, *fits, *tables.values()], source, "study", job.study)
+    job.check(tables)
+    note = saved_note(out)
+    if fits:
+        job = job.after(fit_and_save(job, fits[0], tell))
+    job.run_to(out, client)
+    tell(job)
+    tell(note)
+    faults = []
+    for label, path in tables.items():
+        try:
+            answer = job.answer(label)
+            tell(Answer(job, label, answer))
+            tell(write_answer(answer, path))
+        except StochTBError as error:  # The others may have been the point of a long run.
+            faults.append(str(error))
+    if faults:
+        raise StochTBError("\n".join(faults))
+    return job.result
+
+
+def fit_and_save(job: Job, path: str, tell: Listener) -> Fit | Posterior:
+    fit, note = job.calibrate(), saved_note(path)
+    try:
+        fit.save(path)
+    finally:  # The figures of a long fit should survive a full disk.
+        tell(fit)
+    tell(note)
+    return fit

@@ -1,0 +1,123 @@
+"""The private parts of numba and xarray that stochtb relies on, as CONTRIBUTING.md lists them.
+
+These tests import nothing of stochtb, so that they still run when a change stops it from loading.
+"""
+
+import operator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+
+import netCDF4
+import numba
+import numpy as np
+import pytest
+import xarray as xr
+
+
+@contextmanager
+def relied_on(library, what, module):
+    try:
+        yield
+    except Exception as error:
+        pytest.fail(
+            f"{library} {version(library)} has changed {what}, on which stochtb/{module} relies "
+            f"({error!r}). See CONTRIBUTING.md."
+        )
+
+
+def double(array):
+    array[0] *= 2
+
+
+def test_numba_takes_the_options_that_drop_wrappers_and_reference_counts():
+    with relied_on("numba", "its private options for njit", "engine/compiling.py"):
+        private = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        inner = numba.njit(forceinline=True, **private)(double)
+        array = np.ones(1)
+        numba.njit(_nrt=False)(lambda x: inner(x))(array)
+        assert array[0] == 2
+        code = inner.inspect_llvm(inner.signatures[0])
+        assert "alwaysinline" in code and "cpython" not in code and "NRT_incref" not in code
+
+
+def test_numba_describes_the_processor():
+    with relied_on("numba", "magic_tuple", "engine/compiling.py and engine/simd/vectors.py"):
+        from numba.core.registry import cpu_target
+
+        _, processor, features = cpu_target.target_context.codegen().magic_tuple()
+        assert isinstance(processor, str) and features[:1] in ("+", "-", "")
+
+
+def test_numba_compiles_and_caches_one_signature_and_announces_it(tmp_path, monkeypatch):
+    def halve(array):
+        array[0] /= 2
+
+    with relied_on("numba", "its dispatcher, cache or events", "engine/compiling.py"):
+        from numba.core import event
+
+        monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+        halve.__qualname__ += "_variant"
+        kernel, array = numba.njit(cache=True)(halve), np.ones(1)
+        signature = (kernel.typeof_pyval(array),)
+        with event.install_recorder("numba:compile") as heard:
+            entry = kernel.compile(signature)
+        entry(array)
+        assert heard.buffer and array[0] == 0.5
+        assert kernel.overloads[signature].entry_point is entry
+        assert list(Path(kernel.stats.cache_path).glob("*halve_variant*"))
+        assert callable(kernel.recompile) and event.Listener and event.install_listener
+
+
+def test_numba_can_be_taught_types_and_operators():
+    with relied_on("numba", "its typing templates or code generation", "engine/simd/"):
+        from numba.core import cgutils
+        from numba.core.registry import cpu_target
+        from numba.core.typing.templates import AbstractTemplate, infer_global
+
+        assert callable(infer_global) and callable(AbstractTemplate.apply)
+        operator.attrgetter("pack_array", "unpack_tuple", "get_or_insert_function")(cgutils)
+        methods = ("cast", "make_array", "get_dummy_value", "get_value_type")
+        operator.attrgetter(*methods)(cpu_target.target_context)
+
+
+def test_xarray_reads_a_lazy_variable_only_as_far_as_it_is_indexed():
+    with relied_on(
+        "xarray",
+        "core.indexing or Variable._in_memory",
+        "ensemble/storage/ and analysis/outcomes/comparison.py",
+    ):
+        from xarray.core import indexing
+
+        values, reads = np.arange(12).reshape(3, 4), []
+
+        class Source(xr.backends.BackendArray):
+            shape, dtype = values.shape, values.dtype
+
+            def __getitem__(self, key):
+                reads.append(key.tuple)
+                support = indexing.IndexingSupport.OUTER_1VECTOR
+                return indexing.explicit_indexing_adapter(
+                    key, self.shape, support, values.__getitem__
+                )
+
+        lazy = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(Source()))
+        variable = xr.Variable(("row", "column"), lazy)
+        row = variable.isel(row=1)
+        assert not variable._in_memory and not reads
+        assert row.to_numpy().tolist() == [4, 5, 6, 7] and [key[0] for key in reads] == [1]
+        assert variable.compute()._in_memory
+
+
+def test_xarray_hands_each_array_to_a_writer_of_ours(tmp_path):
+    with relied_on("xarray", "dump_to_store or NetCDF4DataStore", "ensemble/storage/netcdf.py"):
+        handed = {}
+
+        class Writer:
+            def add(self, source, target):
+                handed[target.variable_name] = source.tolist()
+
+        with netCDF4.Dataset(tmp_path / "file.nc", "w") as file:
+            store = xr.backends.NetCDF4DataStore(file, lock=False)
+            xr.Dataset({"people": ("time", [1, 2])}).dump_to_store(store, writer=Writer())
+            assert handed == {"people": [1, 2]} and file["people"].shape == (2,)
