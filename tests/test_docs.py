@@ -21,7 +21,7 @@ from stochtb.cli import main
 
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
-    for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
 # test_who_guide.py runs who.md, which needs WHO's files.
@@ -127,7 +127,7 @@ def test_the_examples_run_and_give_what_the_page_says(page, tmp_path, monkeypatc
             ran = follow(page)
         finally:
             pyplot.close("all")
-    said = [str(warning.message) for warning in caught if warning.category is UserWarning]
+    said = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
     assert bool(said) == (page in WARNINGS), said
     assert all(re.search(WARNINGS[page], message) for message in said), said
     if page in CHECKS:
@@ -154,6 +154,12 @@ def test_relative_links_lead_to_a_file_and_a_heading(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(link)
     assert broken == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_source_files_that_a_page_names_exist(page):
+    named = re.findall(r"`(?:pytest |python )?(\w+/[\w/]*(?:\.pyi?|/))[ `]", PAGES[page])
+    assert [x for x in named if not any((ROOT / top / x).exists() for top in ("", "stochtb"))] == []
 
 
 def test_the_readme_lists_every_page():
