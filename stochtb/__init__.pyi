@@ -24,6 +24,7 @@ from .errors import InputError as InputError
 from .errors import ModelError as ModelError
 from .errors import SimulationError as SimulationError
 from .errors import StochTBError as StochTBError
+from .errors import StochTBWarning as StochTBWarning
 from .fitting.bayes.posterior import posterior as posterior
 from .fitting.least_squares import calibrate as calibrate
 from .fitting.results import Fit as Fit

@@ -1,4 +1,4 @@
-"""Everything that a user can get wrong raises one of these."""
+"""Everything that a user can get wrong raises, or warns with, one of these."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -24,7 +24,11 @@ class FileError(StochTBError):
     """A file cannot be read or written."""
 
 
-class FitWarning(UserWarning):
+class StochTBWarning(UserWarning):
+    """Input was used in a way that its author may not have meant."""
+
+
+class FitWarning(StochTBWarning):
     """One of a fit's `problems`."""
 
 

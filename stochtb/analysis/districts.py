@@ -1,6 +1,5 @@
 """Districts grouped by urban share, and the india_urban_rural scenarios that they imply."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,6 +10,7 @@ from stochtb.analysis.kmeans import KMeans
 from stochtb.errors import InputError
 from stochtb.model import checks
 from stochtb.tables.table import Source, read_table
+from stochtb.warning import keeps_warnings, warn
 
 ELBOW_DROP = 0.10
 # Evenly spread values meet the rule near 20 clusters.
@@ -43,6 +43,7 @@ _LABELS = {
 }
 
 
+@keeps_warnings
 def cluster_districts(
     table: Source,
     *,
@@ -189,10 +190,9 @@ def _read(
     for left_out, reason in [(missing, "for a missing value"), (totals, "as a total")]:
         if numbers := table.rows[left_out].tolist():
             listed = ", ".join(map(str, numbers[:10])) + (", ..." if numbers[10:] else ".")
-            warnings.warn(
+            warn(
                 f"Left out {len(numbers)} of the {len(table)} rows of {table.name} {reason}: "
                 f"row {listed}",
-                stacklevel=3,
             )
     return table.name, rows, values[0], values[1:]
 

@@ -17,6 +17,7 @@ from stochtb.model import checks
 from stochtb.model.checks import read_names
 from stochtb.model.definition import Definition
 from stochtb.model.parameters import Value
+from stochtb.warning import silenced
 
 _DESCRIBING = ("model", "mode", "step_rule", "dt", "seed", "stochtb_version")
 
@@ -74,7 +75,8 @@ def start_state(definition: Definition, keywords: Mapping[str, Any]) -> xr.Datas
         "record": [cell.compartment for cell in definition.cells],
     }
     settings = read_settings(definition, **split_keywords(keywords)[0] | only_the_start)
-    return execute(definition, settings, progress=False).isel(time=0)
+    with silenced():  # The run that starts from it has the real span.
+        return execute(definition, settings, progress=False).isel(time=0)
 
 
 def start_population(definition: Definition, settings: Settings) -> float | None:

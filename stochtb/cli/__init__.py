@@ -14,6 +14,7 @@ from stochtb.cli import analyse, calibrate, describe, init, models, report, run,
 from stochtb.errors import StochTBError
 from stochtb.report.plain import printable
 from stochtb.version import __version__
+from stochtb.warning import gathering
 
 
 class _Commands(click.Group):
@@ -23,7 +24,7 @@ class _Commands(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")  # A Windows pipe cannot take every letter.
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), gathering():
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except StochTBError as error:

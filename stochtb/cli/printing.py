@@ -13,6 +13,7 @@ from stochtb.report.terminal.answers import print_answer, print_result
 from stochtb.study.job import Job
 from stochtb.study.outputs import write_answer
 from stochtb.study.run import Answer
+from stochtb.warning import warn
 
 
 class Printer:
@@ -35,7 +36,7 @@ class Printer:
             click.echo(printable(str(news)))
         if isinstance(news, Fit | Posterior) and news.problems:
             state = "has problems" if getattr(news, "converged", True) else "has not converged"
-            warnings.warn(f"The fit {state}. Read the list above before you use it.", stacklevel=2)
+            warn(f"The fit {state}. Read the list above before you use it.")
 
 
 def answer_one(job: Job, label: str, out: str | None, time: float | None) -> None:

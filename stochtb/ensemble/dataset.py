@@ -15,6 +15,7 @@ from stochtb.ensemble.size import check_fits
 from stochtb.ensemble.storage.provenance import attributes
 from stochtb.model.definition import Definition
 from stochtb.model.expression import shape
+from stochtb.warning import as_attributes
 
 
 class Store(AbstractContextManager):
@@ -96,4 +97,4 @@ def labelled(plan: Plan, arrays: Mapping[str, Any]) -> xr.Dataset:
         name: ((*runs, "time", *variables[name].axes), array, variables[name].attrs)
         for name, array in arrays.items()
     }
-    return xr.Dataset(data, coords, attributes(definition, settings))
+    return xr.Dataset(data, coords, attributes(definition, settings) | as_attributes())

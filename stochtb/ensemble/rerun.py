@@ -1,7 +1,6 @@
 """Repeat a run from its result alone."""
 
 import os
-import warnings
 from contextlib import nullcontext
 from typing import Any
 
@@ -11,8 +10,10 @@ from stochtb.engine.random.philox import RANDOM_STREAM
 from stochtb.ensemble.simulate import execute
 from stochtb.ensemble.storage.files import load
 from stochtb.ensemble.storage.provenance import origin_of
+from stochtb.warning import keeps_warnings, warn
 
 
+@keeps_warnings
 def rerun(
     path: str | os.PathLike[str] | xr.Dataset,
     *,
@@ -26,10 +27,9 @@ def rerun(
         attrs = saved.attrs
     definition, settings = origin_of(attrs, "This result" if isinstance(path, xr.Dataset) else path)
     if attrs.get("random_stream", RANDOM_STREAM) != RANDOM_STREAM:
-        warnings.warn(
+        warn(
             f"The result used the random stream {attrs['random_stream']!r}, and this release uses "
             f"{RANDOM_STREAM!r}. The replicates will differ, though not their distribution. For "
             f"the same numbers, install stochtb {attrs.get('stochtb_version')}.",
-            stacklevel=2,
         )
     return execute(definition, settings, threads=threads, progress=progress, out=out, client=client)

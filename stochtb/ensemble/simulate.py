@@ -17,11 +17,13 @@ from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.errors import SimulationError
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model, definition_of
+from stochtb.warning import keeps_warnings
 
 if TYPE_CHECKING:
     from stochtb.ensemble.storage.resume import Unfinished
 
 
+@keeps_warnings
 def simulate(
     model: Model,
     *,

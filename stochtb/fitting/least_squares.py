@@ -1,6 +1,5 @@
 """Fit parameters to targets by bounded least squares, going round the points that cannot run."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from stochtb.fitting.objective import Objective
 from stochtb.fitting.problems import doubtful_parameters, missed_targets
 from stochtb.fitting.results import Fit
 from stochtb.model.model import Model
+from stochtb.warning import warn
 
 _NUDGE = 1e-5  # of a parameter's size: well above the 1e-10 to which equilibria are solved
 _AT_BOUND = 1e-4  # likewise
@@ -62,7 +62,7 @@ def calibrate(
         *doubtful_parameters(objective, found.point),
     ]
     for problem in problems:
-        warnings.warn(problem, FitWarning, stacklevel=2)
+        warn(problem, FitWarning)
     low, high = objective.bounds.T
     estimates = pd.DataFrame(
         {"start": objective.start, "fitted": found.point, "low": low, "high": high},

@@ -1,12 +1,12 @@
 """A saved fit, as the source of a study's parameters."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 from stochtb.errors import InputError
 from stochtb.fitting.results import Fit, Posterior, load_fit
 from stochtb.model.model import Model
+from stochtb.warning import warn
 
 
 def open_fit(path: Path, model: Model) -> Fit | Posterior:
@@ -30,7 +30,7 @@ def open_fit(path: Path, model: Model) -> Fit | Posterior:
             "Give the fit's options in [options] or with --option, or fit again."
         )
     for problem in fit.problems:
-        warnings.warn(f"In the fit '{path}': {problem}", stacklevel=2)
+        warn(f"In the fit '{path}': {problem}")
     return fit
 
 

@@ -1,6 +1,5 @@
 """A checked study with its model, whose parts are run as they are needed."""
 
-import warnings
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -28,6 +27,7 @@ from stochtb.study.fits import fitted_values, open_fit
 from stochtb.study.override import amended, model_options, override
 from stochtb.study.schema import Study
 from stochtb.tables.draws import read_draws
+from stochtb.warning import silenced
 
 _BLANK_RUNS = 2
 
@@ -162,8 +162,7 @@ class Job:
         for label in labels:
             self.blank  # noqa: B018 (A fault in the settings belongs to no table.)
             # A rehearsal is too small for its warnings, or for its runs that fail, to mean much.
-            with naming(label), warnings.catch_warnings(), suppress(SimulationError):
-                warnings.simplefilter("ignore")
+            with naming(label), silenced(), suppress(SimulationError):
                 self.study.analyses[label].rehearse(self)
 
     def answer(self, label: str) -> xr.Dataset:

@@ -1,7 +1,6 @@
 """Run a whole study: its fit, its result and its analyses."""
 
 import os
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from stochtb.study.outputs import check_outputs, saved_note, stem_of, write_answ
 from stochtb.study.override import override
 from stochtb.study.read import read_study
 from stochtb.tables.text import as_path
+from stochtb.warning import keeps_warnings, warn
 
 
 class Answer(NamedTuple):
@@ -27,6 +27,7 @@ class Answer(NamedTuple):
 Listener = Callable[[Fit | Posterior | Job | Answer | str], object]
 
 
+@keeps_warnings
 def run_study(
     study: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, **keywords: Any
 ) -> xr.Dataset:
@@ -44,10 +45,9 @@ def run_study(
     if out is not None:
         return carry_out(job, os.fspath(study), str(as_path(out)), client, lambda _: None)
     if left := [f"[{name}]" for name, table in read.analyses.items() if not table.shapes_the_run]:
-        warnings.warn(
+        warn(
             f"The result is returned without the study's {', '.join(left)}. Give `out` to have "
             "each analysis run, and written beside the result.",
-            stacklevel=2,
         )
     job.check([])
     return (job.after(job.calibrate()) if read.calibrate else job).run(client=client)

@@ -12,6 +12,7 @@ from stochtb.model.definition import Definition
 from stochtb.model.model import Model
 from stochtb.study.job import Job
 from stochtb.study.schema import Study
+from stochtb.warning import kept_in, warn
 
 
 class _SavedModel(Model):
@@ -32,6 +33,9 @@ class SavedJob(Job):
         result = load(path, lazy=True)
         self._definition, self._settings = origin_of(result.attrs, f"'{path}'")
         self._saved = result
+        for message in kept_in(result.attrs):
+            warn(message)
+
         super().__init__(study, _SavedModel(self._definition))
         if self.sample is None:
             self.result = self.blank = result

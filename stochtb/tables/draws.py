@@ -1,7 +1,6 @@
 """The one reader of draws: a column for each parameter, and a row for each draw."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from math import inf
@@ -15,6 +14,7 @@ from stochtb.errors import InputError, unknown
 from stochtb.model.parameters import Parameter, known_names, members_of, out_of_bounds
 from stochtb.tables.notation import readings
 from stochtb.tables.table import Arrays, Table, read_table
+from stochtb.warning import warn
 
 MOST_LABEL = 2**32 - 1  # Draws and replicates are each one word of a random number's address.
 
@@ -43,9 +43,8 @@ def read_draws(source: Any, parameters: Mapping[str, Parameter] | None = None) -
         if parameters is not None and name not in known:
             if any(map(readings, table.text(name))):  # Without numbers, it is only remarks.
                 raise unknown("parameter", name[:80], known, f"in the header of {table.name}")
-            warnings.warn(
+            warn(
                 f"The column {name!r:.80} of {table.name} has no numbers, so it is left out.",
-                stacklevel=2,
             )
             continue
         members = members_of(parameters, name).values() if parameters else ()
@@ -135,9 +134,8 @@ def _kept_rows(table: Table) -> np.ndarray:
     if not rows.size:
         raise InputError(f"No draw in {table.name} is marked as kept.")
     if rows.size < len(table):
-        warnings.warn(
+        warn(
             f"Using the {rows.size:,} of {len(table):,} draws that {table.name} marks as kept.",
-            stacklevel=2,
         )
     return rows
 

@@ -1,12 +1,11 @@
 """A schedule from a table of times and values."""
 
-import warnings
-
 import numpy as np
 
 from stochtb.errors import InputError
 from stochtb.model.schedule import Schedule
 from stochtb.tables.table import Source, Table, names_percent, read_table
+from stochtb.warning import warn
 
 _TIMES = ("time", "year")
 _VALUE = "value"
@@ -43,9 +42,8 @@ def read_schedule(
         raise InputError(f"The column {column!r} of {table.name} has no values.")
     if (empty := np.flatnonzero(np.isnan(values) & ~np.isnan(times))).size:
         more = f", as are {empty.size - 1:,} more like it" if empty.size > 1 else ""
-        warnings.warn(
+        warn(
             f"{table.where(empty[0], column)} is empty, so it is left out of the schedule{more}.",
-            stacklevel=2,
         )
     return Schedule({time: values[index] for time, index in rows.items()}, between)
 

@@ -2,13 +2,13 @@
 
 import codecs
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from stochtb.errors import FileError, InputError
+from stochtb.warning import warn
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -85,10 +85,9 @@ def decode(content: bytes, path: str | os.PathLike[str], kind: str) -> str:
             ) from None
         # The same byte is a different letter in each code page, so the guess is shown.
         start = max(0, next((i for i, c in enumerate(line) if not c.isascii()), 0) - 40)
-        warnings.warn(
+        warn(
             f"'{path}' is not UTF-8, so it was read as Windows-1252. Line {number + 1} then has "
             f"{line[start : start + 80]!r}. If that is wrong, save the file as UTF-8.",
-            stacklevel=2,
         )
     # Old Windows tools end a file with Ctrl-Z.
     return _newlines(text).lstrip("\ufeff").removesuffix("\x1a")

@@ -15,6 +15,7 @@ from stochtb.ensemble.simulate import execute
 from stochtb.ensemble.storage.provenance import Origin, origin_if_any
 from stochtb.errors import InputError, StochTBError
 from stochtb.model.definition import Definition
+from stochtb.warning import silenced
 
 _MOST_DRAWS = 2000
 _CANDIDATES = 32
@@ -109,7 +110,8 @@ def _run(
         where = {label: i for i, label in enumerate(settings.draws.tolist())}
         labels = like["draw"].to_numpy().reshape(-1).tolist()
         narrowed = narrowed.of_draws(list(dict.fromkeys(where[x] for x in labels)))
-    array = execute(definition, narrowed, progress=False)[like.name]
+    with silenced():
+        array = execute(definition, narrowed, progress=False)[like.name]
     if baseline:
         array = compare(array, baseline) if len(needed) > 1 else array - array
     return _like(array, like)

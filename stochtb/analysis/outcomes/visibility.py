@@ -28,6 +28,7 @@ from stochtb.model import checks
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model, definition_of
 from stochtb.model.quantities import adds_over_time
+from stochtb.warning import keeps_warnings
 
 _POPULATIONS = (10_000, 100_000, 1_000_000)
 _REPLICATES = 1000
@@ -45,6 +46,7 @@ _COLUMNS = {
 }
 
 
+@keeps_warnings
 def visibility(
     model: Model,
     scenario: str,

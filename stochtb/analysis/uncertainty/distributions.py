@@ -1,6 +1,5 @@
 """Which parameters an analysis varies, and over what."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -24,6 +23,7 @@ from stochtb.model.parameters import (
     read_entries,
 )
 from stochtb.model.schedule import Schedule
+from stochtb.warning import warn
 
 _SPREAD, _Z = 0.25, 1.96  # beta_gamma puts about 95% of draws within a quarter of the value
 _CENTRAL = np.array([0.025, 0.975])
@@ -190,7 +190,7 @@ def _within_bounds(name: str, bounds: tuple[float, float], distribution: Any) ->
     if mass < 0.5:
         raise InputError(f"{outside}. Give one that lies within them.")
     if mass < 1 - _NOTABLE_CUT:
-        warnings.warn(f"{outside}, and is cut off.", stacklevel=6)
+        warn(f"{outside}, and is cut off.")
     quantile = partial(_cut_quantile, inverse, below, mass, bounds)
     return Marginal(quantile, tuple(quantile(_CENTRAL)), _describe(distribution))
 

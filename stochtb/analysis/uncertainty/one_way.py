@@ -1,7 +1,6 @@
 """One-way sensitivity: each parameter in turn at each end of its range."""
 
 import json
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,12 @@ from stochtb.analysis.uncertainty.distributions import Variation, read_variation
 from stochtb.ensemble.keywords import History
 from stochtb.errors import SimulationError
 from stochtb.model.model import Model, definition_of
+from stochtb.warning import keeps_warnings, warn
 
 _ENDS = ["low", "base", "high"]
 
 
+@keeps_warnings
 def one_way(
     model: Model,
     outputs: Any = None,
@@ -55,10 +56,9 @@ def one_way(
         for i, end in np.argwhere(np.isin(positions, list(failures)))
     }
     if reasons:
-        warnings.warn(
+        warn(
             f"{len(reasons)} of {2 * len(names)} ends cannot run, and give NaN: "
             f"{', '.join(reasons)}. The first: {next(iter(reasons.values()))}",
-            stacklevel=2,
         )
     table.attrs = means.attrs | {"ends_failed": len(reasons), "failed_ends": json.dumps(reasons)}
     return table.transpose("parameter", "end", ...)

@@ -1,6 +1,5 @@
 """Partial rank correlation coefficients."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,10 +14,12 @@ from stochtb.analysis.totals import counts_between
 from stochtb.errors import InputError
 from stochtb.model.checks import read_names
 from stochtb.tables.draws import labels_of, read_draws
+from stochtb.warning import keeps_warnings, warn
 
 _NOTHING_LEFT = 1e-9  # of a sum of squares, once the other parameters have explained their part
 
 
+@keeps_warnings
 def prcc(
     draws: Any,
     values: Any,
@@ -187,15 +188,13 @@ def _warn(names: list[str], answer: np.ndarray, defined: np.ndarray) -> None:
     blank = np.isnan(answer).all(axis=1)
     if blank.any() and not blank.all():
         listed = ", ".join(name for name, empty in zip(names, blank, strict=True) if empty)
-        warnings.warn(
+        warn(
             f"There is no coefficient for {listed}: each is constant, or fixed by the others.",
-            stacklevel=3,
         )
     partly = defined.any(axis=0) & ~defined.all(axis=0)
     if partly.any():
         most = (~defined[:, partly]).sum(axis=0).max()
-        warnings.warn(
+        warn(
             f"Up to {most:,} of {len(defined):,} draws have a value of NaN, and are left out. "
             "The coordinate draws_used counts the rest.",
-            stacklevel=3,
         )

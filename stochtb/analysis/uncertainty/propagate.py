@@ -1,7 +1,6 @@
 """Run a model for many draws, and account for those that are rejected or cannot run."""
 
 import json
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -20,10 +19,13 @@ from stochtb.model.definition import Definition
 from stochtb.model.model import Model, definition_of
 from stochtb.model.parameters import resolve
 from stochtb.tables.draws import read_draws
+from stochtb.warning import as_attributes, keeps_warnings, kept_in, warn
+from stochtb.warning import keep as keep_warnings
 
 Limits = dict[str, tuple[float, float]]
 
 
+@keeps_warnings
 def propagate(
     model: Model,
     draws: Any,
@@ -57,6 +59,7 @@ def propagate(
         "history": started,
         "keep": "; ".join(f"{name} from {a:.10g} to {b:.10g}" for name, (a, b) in limits.items()),
     }
+    keep_warnings(kept_in(getattr(draws, "attrs", {})))
     if isinstance(draws, xr.Dataset) and "scheme" in draws.attrs and "seed" in draws.attrs:
         attrs |= {f"sample_{name}": draws.attrs[name] for name in ("scheme", "seed")}
 
@@ -68,6 +71,7 @@ def propagate(
         ran = replace(asked, seed=int(whole.attrs["seed"])) if asked.seed_drawn else asked
         # With the settings of just these draws, `rerun` repeats what the result holds.
         result.attrs = attributes(definition, ran.of_draws(kept)) | attrs | counts
+        result.attrs |= as_attributes()
         for name in table.keys() & result.coords.keys():  # how each was drawn, or what it follows
             result[name].attrs.update(table[name].attrs)
         return result
@@ -87,10 +91,9 @@ def _sift(
     if not kept.size:
         raise SimulationError(f"No draw is left. {account}")
     if reasons:
-        warnings.warn(
+        warn(
             f"Kept {len(kept):,} of {len(labels):,} draws. {account} "
             "The attribute dropped_draws has every reason.",
-            stacklevel=6,
         )
     return kept, {
         "draws_tried": len(labels),

@@ -16,8 +16,10 @@ from stochtb.model.model import Model, definition_of
 from stochtb.model.parameters import Scheme, checked
 from stochtb.numbers import show_bytes
 from stochtb.tables.draws import MOST_LABEL
+from stochtb.warning import keeps_warnings
 
 
+@keeps_warnings
 def sample(
     model: Model,
     size: int,

@@ -1,6 +1,5 @@
 """Sobol indices: each parameter's share of an output's variance."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,12 @@ from stochtb.ensemble.storage.provenance import seed_attribute
 from stochtb.errors import InputError, SimulationError
 from stochtb.model import checks
 from stochtb.model.model import Model, definition_of
+from stochtb.warning import keeps_warnings, warn
 
 _ROUNDING = 1e-12  # An output whose relative spread is below this is constant.
 
 
+@keeps_warnings
 def sobol(
     model: Model,
     outputs: Any = None,
@@ -67,10 +68,9 @@ def sobol(
         values = variable.to_numpy().reshape(-1, len(names) + 2, size)
         undefined = np.isnan(values).sum(axis=(1, 2))
         if most := undefined[undefined < len(points)].max(initial=0):
-            warnings.warn(
+            warn(
                 f"{name!r} is NaN in up to {most:,} of {len(points):,} runs, so its indices are "
                 "NaN there. Narrow the ranges, or choose an output that is always defined.",
-                stacklevel=2,
             )
         data[name] = (
             ("parameter", "order", *variable.dims[:-1]),

@@ -10,10 +10,12 @@ from stochtb.ensemble.settings import read_seed
 from stochtb.ensemble.simulate import simulate
 from stochtb.errors import SimulationError
 from stochtb.model.model import Model, definition_of
+from stochtb.warning import keeps_warnings
 
 _ODE_DIVISIONS = (4, 32, 256)
 
 
+@keeps_warnings
 def step_check(
     model: Model, outputs: Any = None, *, relative: bool = True, **settings: Any
 ) -> xr.Dataset:

@@ -12,7 +12,6 @@ import json
 import os
 import shutil
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -39,6 +38,7 @@ from stochtb.errors import FileError
 from stochtb.model.definition import Definition
 from stochtb.numbers import show_bytes
 from stochtb.tables.atomic import check_writable, put_in_place
+from stochtb.warning import warn
 
 _CHECKPOINT = 0.5  # seconds
 
@@ -160,7 +160,7 @@ class Unfinished(Store):
         except FileNotFoundError:
             self._remove()
         except ValueError:
-            warnings.warn(f"'{self._data}' is damaged, so the run starts again.", stacklevel=2)
+            warn(f"'{self._data}' is damaged, so the run starts again.")
             self._remove()
         else:
             self._progress, self.done, self.failures = progress, progress.done, progress.failures
@@ -173,11 +173,10 @@ class Unfinished(Store):
         others = [x for x in self._folder.glob("*.part") if x != self._data]
         if others:
             size = show_bytes(sum(x.stat().st_size for x in others))
-            warnings.warn(
+            warn(
                 f"'{self._folder}' holds unfinished work with other settings ({size}), "
                 "which this run leaves alone. Repeat that command to finish it, or delete the "
                 "folder once this run has ended.",
-                stacklevel=2,
             )
 
     def _lay_out(self, plan: Plan) -> None:

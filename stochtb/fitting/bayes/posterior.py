@@ -1,6 +1,5 @@
 """A Bayesian fit of a model to targets."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from stochtb.fitting.results import Posterior, spread_over
 from stochtb.fitting.targets import describe
 from stochtb.model import checks
 from stochtb.model.model import Model
+from stochtb.warning import warn
 
 _MOST_WALKERS = 4096
 _PREDICTED = 1000  # draws behind the table
@@ -71,7 +71,7 @@ def posterior(
         *_failed(objective, chains),
     ]
     for problem in problems:
-        warnings.warn(problem, FitWarning, stacklevel=2)
+        warn(problem, FitWarning)
     return Posterior(
         model=objective.definition.name,
         options=dict(model.options),

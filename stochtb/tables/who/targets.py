@@ -1,7 +1,6 @@
 """Calibration targets from WHO's estimates of the burden of TB."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from itertools import groupby, islice
 from numbers import Real
@@ -13,6 +12,7 @@ from stochtb.errors import InputError, unknown
 from stochtb.model import checks
 from stochtb.model.model import Model
 from stochtb.tables.who.files import BURDEN, MEASURES, POPULATION, Measure, Paths, WhoFiles
+from stochtb.warning import warn
 
 _DEATHS_BY_HIV = ("mortality_hiv_negative", "mortality_hiv_positive")
 _PERCENT = ("percent", "%")
@@ -72,7 +72,7 @@ def who_targets(
             f"Choose other years or measures.{reasons}"
         )
     if skipped:
-        warnings.warn(f"Left out of WHO's targets for {place}:{reasons}", stacklevel=2)
+        warn(f"Left out of WHO's targets for {place}:{reasons}")
     frame = pd.DataFrame(rows, columns=["output", "time", "value", "low", "high"])
     frame.attrs = {"country": place, "skipped": skipped}
     return frame
