@@ -20,13 +20,18 @@ Arguments = ParamSpec("Arguments")
 Made = TypeVar("Made")
 
 
-def warn(message: str, category: type[StochTBWarning] = StochTBWarning) -> None:
-    """The message should name the cause and the remedy. It is laid at the user's own line."""
+def warn(
+    message: str, category: type[StochTBWarning] = StochTBWarning, *, kept: bool = True
+) -> None:
+    """The message should name the cause and the remedy. It is laid at the user's own line.
+
+    One that has no bearing on the numbers, as about scratch files, is not `kept` in the result.
+    """
     calls = _OPEN.get()
     if calls is None:
         return
     said = bool(calls) and message in calls[0]
-    keep([message])
+    keep([message] * kept)
     if said:
         return
     frame, level = inspect.currentframe(), 1

@@ -25,3 +25,19 @@ def arrivals():
     model.scenario("usual")
     model.scenario("programme", {"rate": 8.0})
     return model
+
+
+AGES = ["child", "adult", "old"]
+
+
+def aged(levels=AGES, **keywords):
+    """A model of one year, its stratum, and 1,000 people at each level of that."""
+    model = stochtb.Model("aged", **{"stop": 1} | keywords)
+    age = model.stratum("age", levels)
+    return model, age, model.compartment("X", strata=age, initial=1000)
+
+
+def at_end(model, name, **keywords):
+    """A variable's last values without chance, as a number or nested lists."""
+    result = stochtb.simulate(model, **{"mode": "deterministic", "record": name} | keywords)
+    return result[name].isel(scenario=0, time=-1).to_numpy().tolist()

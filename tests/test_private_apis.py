@@ -1,4 +1,4 @@
-"""The private parts of numba and xarray that stochtb relies on, as CONTRIBUTING.md lists them.
+"""The private parts of other libraries that stochtb relies on, as CONTRIBUTING.md lists them.
 
 These tests import nothing of stochtb, so that they still run when a change stops it from loading.
 """
@@ -11,6 +11,7 @@ from pathlib import Path
 import netCDF4
 import numba
 import numpy as np
+import openpyxl
 import pytest
 import xarray as xr
 
@@ -121,3 +122,11 @@ def test_xarray_hands_each_array_to_a_writer_of_ours(tmp_path):
             store = xr.backends.NetCDF4DataStore(file, lock=False)
             xr.Dataset({"people": ("time", [1, 2])}).dump_to_store(store, writer=Writer())
             assert handed == {"people": [1, 2]} and file["people"].shape == (2,)
+
+
+def test_openpyxl_says_where_a_sheet_is_in_its_archive(tmp_path):
+    openpyxl.Workbook().save(tmp_path / "book.xlsx")
+    with relied_on("openpyxl", "a read-only sheet's _worksheet_path", "tables/workbook.py"):
+        book = openpyxl.load_workbook(tmp_path / "book.xlsx", read_only=True)
+        assert book.active._worksheet_path == "xl/worksheets/sheet1.xml"
+        book.close()

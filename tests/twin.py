@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from stochtb.engine.program.lowering import sources_of
-from stochtb.model.graph import evaluate
+from stochtb.model.expressions.graph import evaluate
 
 INVERT_BELOW, FEW = 60, 25
 

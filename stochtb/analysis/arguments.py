@@ -27,6 +27,11 @@ def check_result(result: object, caller: str, *, arrays: bool = False) -> None:
             f"{caller} takes runs, and this has a 'statistic', as a summary does. Pass the result "
             "itself, or rename a stratum of that name."
         )
+    if "scenario" in result.indexes and (twice := result.indexes["scenario"].duplicated()).any():
+        raise InputError(
+            f"{caller} was given the scenario {names_in(result)[twice.argmax()]!r} twice, as after "
+            "joining results. Give each its own name with assign_coords, or drop one."
+        )
     for dim, size in result.sizes.items():
         if not size:
             raise InputError(f"{caller} was given an empty selection: it has no {dim}.")

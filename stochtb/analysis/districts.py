@@ -1,5 +1,6 @@
 """Districts grouped by urban share, and the india_urban_rural scenarios that they imply."""
 
+import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import logit, stdtr
 from stochtb.analysis.kmeans import KMeans
 from stochtb.errors import InputError
 from stochtb.model import checks
-from stochtb.tables.table import Source, read_table
+from stochtb.tables.table import Source, Table, read_table
 from stochtb.warning import keeps_warnings, warn
 
 ELBOW_DROP = 0.10
@@ -61,7 +62,9 @@ def cluster_districts(
     """
     if clusters is not None:
         clusters = checks.whole_number("clusters", clusters, 1, MAX_CLUSTERS)
-    name, rows, shares, rates = _read(table, [urban_share, *_success_columns(success)], sheet)
+    columns = [urban_share, *_success_columns(success)]
+    read = read_table(table, "district", required=columns, sheet=sheet)
+    name, (rows, shares, rates) = read.name, _complete_rows(read, columns)
     kmeans = KMeans(shares, max(ELBOW_LIMIT, clusters or 0) + 1)
     sse = kmeans.sse
     drops = 1 - sse[1:] / np.where(sse[:-1] > 0, sse[:-1], np.nan)
@@ -97,7 +100,10 @@ def cluster_districts(
             "k": np.arange(1, len(sse)),
             "row": rows,
         },
-        attrs={"clusters_chosen_by": "elbow rule" if clusters is None else "user"},
+        attrs={
+            "clusters_chosen_by": "elbow rule" if clusters is None else "user",
+            "unused_columns": json.dumps(read.unused(columns)),
+        },
     )
     if isinstance(success, Mapping):
         result = result.assign_coords(patients=list(PATIENTS))
@@ -170,11 +176,9 @@ def _success_columns(success: str | Mapping[str, str]) -> list[str]:
     return [success[patients] for patients in PATIENTS]
 
 
-def _read(
-    source: Source, columns: list[str], sheet: str | None
-) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
-    """The table's name, and the row numbers, urban shares and successes of its complete rows."""
-    table = read_table(source, "district", required=columns, sheet=sheet)
+def _complete_rows(table: Table, columns: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Their numbers, urban shares and successes."""
+    table.drop_column_numbers()
     values = np.array([table.proportions(column) for column in columns])
     missing = np.isnan(values).any(axis=0)
     totals = table.totals() & ~missing
@@ -194,7 +198,7 @@ def _read(
                 f"Left out {len(numbers)} of the {len(table)} rows of {table.name} {reason}: "
                 f"row {listed}",
             )
-    return table.name, rows, values[0], values[1:]
+    return rows, values[0], values[1:]
 
 
 def _elbow(drops: np.ndarray, name: str) -> int:

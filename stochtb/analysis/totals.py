@@ -3,10 +3,26 @@
 import numpy as np
 import xarray as xr
 
-from stochtb.analysis.arguments import position_of, times_of
+from stochtb.analysis.arguments import position_of, strata_of, times_of
 from stochtb.ensemble.storage.provenance import origin_of
 from stochtb.errors import InputError
-from stochtb.model.quantities import adds_over_time
+from stochtb.model.definition import Definition
+from stochtb.model.expressions.axes import cells
+from stochtb.model.quantities import adds_over_levels, adds_over_time
+
+
+def adds_over_strata(definition: Definition, array: xr.DataArray) -> bool:
+    """Whether a variable of a result can be summed over the levels that it still has."""
+    variable = definition.variables.get(str(array.name))
+    if variable is None or all(array.sizes[stratum] == 1 for stratum in strata_of(array)):
+        return True
+    kept = {x: np.atleast_1d(array[x]) for x in variable.axes if x in array.coords}
+    nodes = [
+        node
+        for levels, node in zip(cells(variable.axes), variable.nodes, strict=True)
+        if all(levels[stratum] in kept[stratum] for stratum in kept)
+    ]
+    return adds_over_levels(definition, nodes)
 
 
 def counts_between(
@@ -30,6 +46,11 @@ def counts_between(
                 raise InputError(
                     f"{name!r} is not a count, so its sum over time means nothing. Name a count, "
                     "or use summarize(compare(result)) for the difference at each time."
+                )
+            if not adds_over_strata(definition, result[name]):
+                raise InputError(
+                    f"{name!r} has a different denominator at each level, so their sum means "
+                    "nothing. Select one level with .sel, or name a count of people."
                 )
         if not np.allclose(np.diff(times[first : last + 1]), settings.times.save_every):
             raise InputError(

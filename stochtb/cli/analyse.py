@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from stochtb.cli.options import csv_option, given_flags, study_options, time_option
+from stochtb.cli.options import csv_option, force_option, given_flags, study_options, time_option
 from stochtb.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ class _ListsAnalyses(click.Command):
     help="A key of the analysis, written as in a study file. Repeat a key to make an array.",
 )
 @csv_option
+@force_option
 @time_option
 @study_options
 def analyse(
@@ -69,6 +70,7 @@ def analyse(
     from stochtb.study.read import find_study
     from stochtb.study.saved import SavedJob
     from stochtb.study.schema import Study
+    from stochtb.tables.write import TABLE
 
     flags = given_flags(flags)
     if _is_result(target):
@@ -80,7 +82,7 @@ def analyse(
         kind, study = "study", find_study(target)
     _check_label(analysis, study)
     study = amended(study, analysis, keys, "--with")
-    check_outputs([] if out is None else [out], target, kind, study)
+    check_outputs({} if out is None else {out: TABLE}, target, kind, study)
     job: Job
     if kind == "result":
         job = SavedJob(study, target)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from stochtb.cli.options import fitting_options, given_flags
+from stochtb.cli.options import fitting_options, force_option, given_flags
 from stochtb.errors import InputError
 
 
@@ -14,6 +14,7 @@ from stochtb.errors import InputError
 @click.option(
     "-o", "--out", metavar="FILE", help="The NetCDF file to write.  [default: NAME_fit.nc]"
 )
+@force_option
 @click.option("--mode", metavar="MODE", help="ode (the default) or deterministic.")
 @fitting_options
 def calibrate(target: str, out: str | None, **flags: Any) -> None:
@@ -28,6 +29,7 @@ def calibrate(target: str, out: str | None, **flags: Any) -> None:
       stochtb run preventive_treatment --option country=kenya --fit kenya_fit.nc
     """
     from stochtb.cli.printing import Printer
+    from stochtb.ensemble.storage.files import FIT
     from stochtb.study.job import Job, open_study
     from stochtb.study.outputs import check_outputs
     from stochtb.study.read import find_study
@@ -45,5 +47,5 @@ def calibrate(target: str, out: str | None, **flags: Any) -> None:
     table = study.calibrate.model_copy(update=own)
     job = Job(job.study.model_copy(update={"calibrate": table}), job.model)
     out = f"{Path(target).stem}_fit.nc" if out is None else out
-    check_outputs([out], target, "study", job.study)
+    check_outputs({out: FIT}, target, "study", job.study)
     fit_and_save(job, out, Printer())

@@ -22,14 +22,14 @@ def init(model: str, out: str | None, options: tuple[str, ...]) -> None:
     from stochtb.library import load_model
     from stochtb.study.override import model_options
     from stochtb.study.starter import starter_study
-    from stochtb.tables.atomic import atomic_write
+    from stochtb.tables.atomic import Kind, atomic_write
     from stochtb.tables.text import as_path
 
     loaded = load_model(model, **model_options(options))
     out = f"{model}.toml" if out is None else out
     quoted = printable(shlex.quote(out)).replace("\n", " ")
-    with atomic_write(out) as partial:
-        if os.path.lexists(as_path(out)):
-            raise FileError(f"'{out}' exists already. Give -o another name, or delete it first.")
+    if os.path.lexists(as_path(out)) and not os.path.isdir(as_path(out)):  # noqa: PTH112
+        raise FileError(f"'{out}' exists already. Give -o another name, or delete it first.")
+    with atomic_write(out, Kind("a study", "TOML", (".toml",), lambda _: False)) as partial:
         partial.write_text(starter_study(loaded, quoted), encoding="utf-8", errors="replace")
     click.echo(f"Wrote {quoted}. Edit it, and then run: stochtb run {quoted}")

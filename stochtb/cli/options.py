@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from stochtb.ensemble.keywords import KEYWORDS
+from stochtb.tables.atomic import forcing
 
 model_option = click.option(
     "--option",
@@ -17,6 +18,19 @@ model_option = click.option(
 
 csv_option = click.option(
     "-o", "--out", metavar="FILE", help="Write the whole table to this CSV file instead."
+)
+
+
+def _force(context: click.Context, _: click.Parameter, force: bool) -> None:
+    context.with_resource(forcing(force))
+
+
+force_option = click.option(
+    "--force",
+    is_flag=True,
+    expose_value=False,
+    callback=_force,
+    help="Replace a file even if it is of another kind.",
 )
 time_option = click.option(
     "--time", type=float, metavar="YEAR", help="The saved time to print.  [default: the last]"

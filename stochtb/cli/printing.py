@@ -6,7 +6,7 @@ import click
 import numpy as np
 
 from stochtb.analysis.arguments import position_of
-from stochtb.errors import FileError, FitWarning, InputError
+from stochtb.errors import FitWarning, InputError
 from stochtb.fitting.results import Fit, Posterior
 from stochtb.report.plain import printable
 from stochtb.report.terminal.answers import print_answer, print_result
@@ -43,8 +43,6 @@ def answer_one(job: Job, label: str, out: str | None, time: float | None) -> Non
     """Print one analysis, or write it to `out`."""
     if time is not None:
         position_of("time", time, np.atleast_1d(job.blank["time"]))
-    if out is not None and out.lower().endswith(".nc"):
-        raise FileError(f"-o writes CSV here, so '{out}' is the wrong name. End it with .csv.")
     if out is not None and time is not None:
         raise InputError("--time picks what is printed, and -o writes every time. Leave one out.")
     answer = job.answer(label)

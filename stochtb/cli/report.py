@@ -2,6 +2,7 @@
 
 import click
 
+from stochtb.cli.options import force_option
 from stochtb.report.plain import printable
 
 
@@ -11,6 +12,7 @@ from stochtb.report.plain import printable
 @click.option(
     "--baseline", metavar="NAME", help="The scenario to compare with.  [default: the first]"
 )
+@force_option
 def report(result: str, out: str | None, baseline: str | None) -> None:
     """Write a report on a saved result, for a reader who is not a modeller.
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
-from stochtb.cli.options import given_flags, study_options
+from stochtb.cli.options import force_option, given_flags, study_options
 
 
 @click.command(short_help="Run a study file or a model and save the result.")
 @click.argument("target", metavar="STUDY_OR_MODEL")
 @click.option("-o", "--out", metavar="FILE", help="The NetCDF file to write.  [default: NAME.nc]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+@force_option
 @study_options
 def run(target: str, out: str | None, scheduler: str | None, **flags: Any) -> None:
     """Run a TOML study file, or a built-in model by name. Flags override the file.

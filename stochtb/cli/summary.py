@@ -2,7 +2,7 @@
 
 import click
 
-from stochtb.cli.options import csv_option, given_flags, time_option
+from stochtb.cli.options import csv_option, force_option, given_flags, time_option
 
 
 @click.command(short_help="Show the means, quantiles and standard errors of a result.")
@@ -22,6 +22,7 @@ from stochtb.cli.options import csv_option, given_flags, time_option
     metavar="P",
     help="Repeatable.  [default: 0.025, 0.5 and 0.975]",
 )
+@force_option
 @time_option
 def summary(result: str, out: str | None, time: float | None, **keys: tuple[str, ...]) -> None:
     """Summarize a saved result over its draws and replicates.
@@ -34,8 +35,9 @@ def summary(result: str, out: str | None, time: float | None, **keys: tuple[str,
     from stochtb.study.outputs import check_outputs
     from stochtb.study.saved import SavedJob
     from stochtb.study.schema import Study
+    from stochtb.tables.write import TABLE
 
     table = Summary.check(given_flags(keys), "On the command line")
     study = Study(model="").with_analysis("summary", table)
-    check_outputs([] if out is None else [out], result, "result")
+    check_outputs({} if out is None else {out: TABLE}, result, "result")
     answer_one(SavedJob(study, result), "summary", out, time)

@@ -4,7 +4,7 @@ from math import inf, nan
 
 from stochtb.engine.compiling import compiled, inlined, seldom_called
 from stochtb.engine.faults import LOWEST_RATE, blame, exposure_limit, in_doubt, rate_of, total_rate
-from stochtb.engine.interpreter import evaluate, integrate, set_time
+from stochtb.engine.interpreter import evaluate, integrate, set_time, weigh
 from stochtb.engine.layout import STATE, STEPPED, Program, Record, Schedules, Stepping
 from stochtb.engine.simd.elementary import at_least, chance_within
 from stochtb.engine.simd.lanes import Floats, Rows, any_of, floats, fma, where
@@ -114,6 +114,7 @@ def runge_kutta_step(
         integrate(program, work, span)
         # A trial state can dip below zero and take a rate with it. That is no fault of the model.
         find_change(program, stepping, work, span, -inf if stage else LOWEST_RATE)
+        weigh(program, work)
         for row in range(STATE, STATE + program.cells):
             change = _take_change(program, work, row)
             before = work[row + start] if stage else work[row]

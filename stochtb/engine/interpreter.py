@@ -101,6 +101,20 @@ def _look_up(schedules: Schedules, schedule: Record, time: float) -> float:
 
 @inlined
 def integrate(program: Program, work: Rows, span: float) -> None:
+    """Before the step's events, which `weigh` follows."""
+    for index in range(len(program.weights)):
+        weight = program.weights[index]
+        work[weight.held] = work[weight.factor]
     for index in range(len(program.integrals)):
         integral = program.integrals[index]
         work[integral.a] += work[integral.b] * span
+
+
+@inlined
+def weigh(program: Program, work: Rows) -> None:
+    """Give what each tally has just gained its factor, which may be undefined if that is none."""
+    for index in range(len(program.weights)):
+        weight = program.weights[index]
+        gained = work[weight.tally] - work[weight.total + 1]
+        work[weight.total] += where(gained != 0.0, gained * work[weight.held], 0.0)
+        work[weight.total + 1] = work[weight.tally]

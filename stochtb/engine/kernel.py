@@ -8,7 +8,7 @@ from stochtb.engine import layout
 from stochtb.engine.compiling import Kernel, compiled, inlined
 from stochtb.engine.delivery import deliver
 from stochtb.engine.deterministic import difference_step, runge_kutta_step, slope_step
-from stochtb.engine.interpreter import evaluate, integrate, set_time
+from stochtb.engine.interpreter import evaluate, integrate, set_time, weigh
 from stochtb.engine.layout import FAULT, FAULT_ROWS, Program, Schedules, Sheet, Stepping
 from stochtb.engine.random.philox import set_step
 from stochtb.engine.rounding import round_state
@@ -81,6 +81,7 @@ def _run(
             slope_step(program, stepping, work)
         else:
             work[FAULT] = layout.UNKNOWN_MODE
+        weigh(program, work)
 
 
 @inlined

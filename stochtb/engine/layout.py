@@ -69,6 +69,9 @@ PAIR = _record("a", "b")
 SOURCE = _record("people", "first", "end", "counted", "stage", "rows", "address", "shared", "word")
 # The rate is the coefficient, which does not depend on the state, times the driver.
 EXIT = _record("coefficient", "driver", "target", "tally")
+# A tally times a factor that changes. The row after `total` holds the tally as it was last seen,
+# and `held` the factor as it was when the step began.
+WEIGHT = _record("total", "tally", "factor", "held")
 SCHEDULE = _record("row", "first", "end", "linear")
 # Where an output goes: to one `cell` of a variable that is `width` wide, after `start` other cells.
 COLUMN = _record("start", "width", "cell", "form")
@@ -86,6 +89,7 @@ class Program(NamedTuple):
     sources: np.ndarray  # of SOURCE
     exits: np.ndarray  # of EXIT
     integrals: np.ndarray  # of PAIR: the row of the running total, and that of its integrand
+    weights: np.ndarray  # of WEIGHT
     outputs: np.ndarray  # the row of each column of the result
     cells: int  # the state's rows, which are followed by one for the world outside
     change: int  # from a row of the state to the row of its change

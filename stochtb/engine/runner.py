@@ -18,7 +18,7 @@ from stochtb.engine.simd.lanes import WIDTH
 from stochtb.errors import ModelError
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model
-from stochtb.model.schedule import Schedule
+from stochtb.model.schedule import Schedule, lead
 
 MODES = {"stochastic": layout.STOCHASTIC, "deterministic": layout.DETERMINISTIC, "ode": layout.ODE}
 _NEAR = 1e-6  # Times closer than this share of a step are the same time.
@@ -51,7 +51,7 @@ def stepping(mode: str, rule: str, start: float, dt: float, steps: int, saves: i
     phase = round(start * per_year - first, 7)
     origin = phase * dt if abs(phase) > _NEAR else 0.0
     linear = rule == "linear" or mode == "ode"
-    return Stepping(MODES[mode], linear, dt, origin, per_year, _NEAR * dt, first, steps, saves)
+    return Stepping(MODES[mode], linear, dt, origin, per_year, lead(dt), first, steps, saves)
 
 
 def frozen(time: float, dt: float, steps: int | None) -> Stepping:

@@ -11,10 +11,10 @@ import xarray as xr
 from stochtb.ensemble.initial import RUNS
 from stochtb.ensemble.plan import Outcome, Plan
 from stochtb.ensemble.settings import Settings
-from stochtb.ensemble.size import check_fits
+from stochtb.ensemble.size import check_fits, no_memory
 from stochtb.ensemble.storage.provenance import attributes
 from stochtb.model.definition import Definition
-from stochtb.model.expression import shape
+from stochtb.model.expressions.axes import shape
 from stochtb.warning import as_attributes
 
 
@@ -48,10 +48,13 @@ class InMemory(Store):
         scenarios, draws, replicates = plan.settings.shape
         front = (scenarios, draws * replicates, plan.settings.times.saves + 1)
         self._plan = plan
-        self._arrays: dict[str, np.ndarray] = {
-            name: np.empty((*front, *shape(variable.axes)), variable.dtype)
-            for name, variable in plan.variables.items()
-        }
+        try:
+            self._arrays: dict[str, np.ndarray] = {
+                name: np.empty((*front, *shape(variable.axes)), variable.dtype)
+                for name, variable in plan.variables.items()
+            }
+        except MemoryError:  # under a limit that cannot be asked for
+            raise no_memory(plan.definition, plan.settings) from None
 
     def write(self, outcome: Outcome) -> None:
         scenario, first, end = outcome.block

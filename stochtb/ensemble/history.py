@@ -16,7 +16,7 @@ from stochtb.ensemble.equilibrium import settle
 from stochtb.ensemble.values import in_force
 from stochtb.errors import InputError
 from stochtb.model.definition import Definition, label
-from stochtb.model.graph import evaluate
+from stochtb.model.expressions.graph import evaluate
 from stochtb.model.parameters import Value
 
 _MOST_HALVINGS = 10

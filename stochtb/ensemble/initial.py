@@ -1,15 +1,17 @@
 """A start state given by the user: counts by compartment, or a time slice of an earlier result."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from stochtb.errors import InputError, ModelError
+from stochtb.errors import InputError, ModelError, unknown
 from stochtb.model import checks
 from stochtb.model.definition import Definition, label
-from stochtb.model.expression import pick
+from stochtb.model.labels import pick
+from stochtb.warning import warn
 
 RUNS = ("scenario", "draw", "replicate")
 
@@ -48,6 +50,8 @@ def _from_counts(definition: Definition, given: Mapping[str, Any]) -> np.ndarray
     known = compartments | dict.fromkeys(cell.name for cell in definition.cells)
     for name in given:
         checks.choice("compartment", name, known, "in initial")
+        if name in compartments and isinstance(given[name], xr.DataArray):
+            _check_levels(definition, given[name], name)
     counts = np.zeros(len(definition.cells))
     for index, cell in enumerate(definition.cells):
         axes = definition.variables[cell.compartment].axes
@@ -55,14 +59,23 @@ def _from_counts(definition: Definition, given: Mapping[str, Any]) -> np.ndarray
         what = f"The initial count of {label(cell.compartment, cell.levels)}"
         if cell.name in given and cell.name not in compartments:
             value = given[cell.name]
-        elif isinstance(value, xr.DataArray):
+        elif isinstance(value, xr.DataArray) and set(axes) == set(value.dims):
             value = _cell_of(value, cell.compartment, cell.levels).to_numpy()[()]
         else:
             try:
                 value = pick(value, cell.levels, f"initial of {cell.compartment!r}", axes)
             except ModelError as error:
                 raise InputError(str(error)) from None
+        if isinstance(value, xr.DataArray) and not value.ndim:
+            value = value.item()
         counts[index] = 0 if value is None else checks.number(what, value)
+    for name in compartments:
+        filled = counts[[cell.compartment == name for cell in definition.cells]]
+        if len(filled) > 1 and isinstance(given.get(name), Real) and given[name]:
+            warn(
+                f"initial gives {name!r} one number, so each of its {len(filled)} cells has that "
+                f"many, and it has {filled.sum():,.10g} in all. Give it counts by level."
+            )
     return counts
 
 
@@ -75,6 +88,17 @@ def _cell_of(counts: xr.DataArray, name: str, levels: dict[str, str]) -> xr.Data
     return counts.sel(levels, drop=True)
 
 
+def _check_levels(definition: Definition, counts: xr.DataArray, name: str) -> None:
+    """People at a level that the model lacks would be lost."""
+    for stratum, levels in definition.variables[name].axes.items():
+        own = counts[stratum].to_numpy().tolist() if stratum in counts.dims else []
+        for level in own:
+            if level not in levels and counts.sel({stratum: level}).any():
+                raise unknown("level", level, levels, f"of {stratum!r} in initial of {name!r}")
+            if own.count(level) > 1:
+                raise InputError(f"initial of {name!r} has {stratum}={level} twice. Give it once.")
+
+
 def _from_slice(definition: Definition, result: xr.Dataset) -> xr.DataArray:
     if result.sizes.get("time", 1) != 1:
         raise InputError(
@@ -85,6 +109,9 @@ def _from_slice(definition: Definition, result: xr.Dataset) -> xr.DataArray:
     runs = {name: result.sizes[name] for name in RUNS if name in result.dims}
     if 0 in runs.values():
         raise InputError(f"initial is an empty selection: its sizes are {runs}.")
+    for name, variable in definition.variables.items():
+        if variable.kind == "compartment" and name in result.data_vars:
+            _check_levels(definition, result[name], name)
     columns = []
     for name, levels, _ in definition.cells:
         if name not in result.data_vars:

@@ -9,7 +9,7 @@ import xarray as xr
 from stochtb.engine.random.philox import RANDOM_STREAM
 from stochtb.ensemble.simulate import execute
 from stochtb.ensemble.storage.files import load
-from stochtb.ensemble.storage.provenance import origin_of
+from stochtb.ensemble.storage.joined import origin_to_repeat
 from stochtb.warning import keeps_warnings, warn
 
 
@@ -25,7 +25,7 @@ def rerun(
     """Run again the whole of what made a saved result, with the model that it carries."""
     with nullcontext(path) if isinstance(path, xr.Dataset) else load(path, lazy=True) as saved:
         attrs = saved.attrs
-    definition, settings = origin_of(attrs, "This result" if isinstance(path, xr.Dataset) else path)
+        definition, settings = origin_to_repeat(saved, "This result" if saved is path else path)
     if attrs.get("random_stream", RANDOM_STREAM) != RANDOM_STREAM:
         warn(
             f"The result used the random stream {attrs['random_stream']!r}, and this release uses "

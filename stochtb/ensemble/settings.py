@@ -18,6 +18,7 @@ from stochtb.model import checks
 from stochtb.model.checks import read_names
 from stochtb.model.definition import Definition
 from stochtb.tables.draws import labels_of
+from stochtb.warning import warn
 
 _REPLICATES = 100
 Labels = np.ndarray | range
@@ -97,9 +98,11 @@ def read_settings(definition: Definition, draws: Any = None, **keywords: Any) ->
     values, own = read_parameters(definition, given["parameters"])
     check_together(definition, values, scenarios)
     draws = own if draws is None else labels_of(xr.DataArray(draws, name="draw"), "parameters")
+    labelled = not isinstance(draws, range | None)
+    draws = None if draws is None else np.asarray(draws)
     replicates: Labels | None = range(given["replicates"] or _REPLICATES) if stochastic else None
     if initial is not None:
-        initial = _line_up_draws(_line_up_scenarios(initial, list(scenarios)), draws)
+        initial = _line_up_draws(_line_up_scenarios(initial, list(scenarios)), draws, labelled)
         replicates = _replicates_of(initial, given["replicates"], replicates)
         if draws is not None and "draw" in initial.dims:
             draws = labels_of(initial["draw"], "initial")
@@ -145,7 +148,7 @@ def _line_up_scenarios(initial: xr.DataArray, names: list[str]) -> xr.DataArray:
     return initial.isel(scenario=[known.index(name) for name in names])
 
 
-def _line_up_draws(initial: xr.DataArray, draws: np.ndarray | None) -> xr.DataArray:
+def _line_up_draws(initial: xr.DataArray, draws: np.ndarray | None, labelled: bool) -> xr.DataArray:
     if "draw" not in initial.dims:
         return initial
     if draws is None or len(draws) != initial.sizes["draw"]:
@@ -154,9 +157,15 @@ def _line_up_draws(initial: xr.DataArray, draws: np.ndarray | None) -> xr.DataAr
             f"{0 if draws is None else len(draws):,}. Pass the arrays of parameters that belong "
             "to those draws, or select one draw."
         )
-    if np.array_equal(np.sort(initial["draw"]), np.sort(draws)) and np.any(np.diff(draws) != 1):
-        return initial.sel(draw=draws)
-    return initial
+    if not labelled or "draw" not in initial.coords:
+        return initial
+    if not np.array_equal(np.sort(initial["draw"]), np.sort(draws)):
+        warn(
+            "initial and parameters label their draws differently, so they are paired by position. "
+            "Pass the parameters that belong to those draws, or else plain arrays."
+        )
+        return initial
+    return initial.sel(draw=draws)
 
 
 def _replicates_of(

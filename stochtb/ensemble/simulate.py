@@ -8,16 +8,21 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from stochtb.ensemble.dataset import InMemory, Store
+from stochtb.ensemble.doubts.die_out import check_die_out
+from stochtb.ensemble.doubts.ranges import check_ranges, out_of_range
+from stochtb.ensemble.doubts.scenarios import check_scenarios
+from stochtb.ensemble.doubts.span import check_span
+from stochtb.ensemble.doubts.steps import check_steps
 from stochtb.ensemble.keywords import Mode, StepRule, split_keywords
 from stochtb.ensemble.parallel.dask import Cluster
 from stochtb.ensemble.parallel.progress import progress_bar
 from stochtb.ensemble.parallel.threads import Workers
-from stochtb.ensemble.plan import make_plan
+from stochtb.ensemble.plan import Plan, make_plan
 from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.errors import SimulationError
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model, definition_of
-from stochtb.warning import keeps_warnings
+from stochtb.warning import keep, keeps_warnings
 
 if TYPE_CHECKING:
     from stochtb.ensemble.storage.resume import Unfinished
@@ -77,6 +82,9 @@ def execute(
     **means: Any,
 ) -> xr.Dataset:
     """The result of `drive`. `amend` changes it before it is returned or put at `out`."""
+    keep(definition.warnings)
+    for check in (check_ranges, check_scenarios, check_span, check_steps):
+        check(definition, settings)
     store: InMemory | Unfinished
     if out is None:
         store = InMemory(definition, settings)
@@ -85,7 +93,7 @@ def execute(
 
         store = resume.Unfinished(definition, settings, out)
     with store:
-        drive(definition, store, **means)
+        drive(definition, store, **means, check=check_die_out)
         return store.finish(amend)
 
 
@@ -97,18 +105,19 @@ def drive(
     progress: bool | None = None,
     client: Any = None,
     failures: dict[int, str] | None = None,
+    check: Callable[[Plan], None] = lambda _: None,
 ) -> None:
     """The one way to run a model: plan the store's settings, and hand it each block in order.
 
     It raises at the first run that fails, unless there are `failures` to note the reason in, by
-    the position of the draw. The values of such a draw mean nothing.
+    the position of the draw. The values of such a draw mean nothing. `check` sees the plan first.
     """
 
     def note(found: dict[int, str]) -> None:
         for draw, message in found.items():
             if failures is None:
                 store.abandon()
-                raise SimulationError(message)
+                raise SimulationError(out_of_range(definition, store.settings, draw) + message)
             failures.setdefault(draw, message)
 
     workers, runs = Workers(threads) if client is None else Cluster(client), store.settings.shape
@@ -116,6 +125,7 @@ def drive(
         plan = make_plan(definition, store.settings, workers)
         note(plan.failures)
         note(store.failures)
+        check(plan)
         store.begin(plan)
         advance(store.done)
         run = plan.run if client is None else plan.run_to_send

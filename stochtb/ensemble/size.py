@@ -4,18 +4,16 @@ import os
 from math import prod
 from pathlib import Path
 
-import psutil
-
+from stochtb.ensemble.memory import free_memory
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.variables import recorded
 from stochtb.errors import InputError
 from stochtb.model.definition import Definition
-from stochtb.model.expression import shape
+from stochtb.model.expressions.axes import shape
 from stochtb.numbers import show_bytes
 from stochtb.tables.text import as_path
 
 _CHECK_ABOVE = 50e6  # bytes; asking the system would slow a small run
-_CGROUP = Path("/sys/fs/cgroup")
 _STREAM_BYTES = 100e6
 _STREAM_WORK = 3e9  # flows × steps × runs: several seconds, which are worth not losing
 
@@ -32,22 +30,15 @@ def result_bytes(definition: Definition, settings: Settings) -> int:
     return 8 * prod(settings.shape) * (settings.times.saves + 1) * columns
 
 
-def free_memory() -> int:
-    """What this process can still take, within its container's limit if it has one."""
-    free = int(psutil.virtual_memory().available)
-    try:
-        limit = int((_CGROUP / "memory.max").read_text())
-        usage = dict(line.split() for line in (_CGROUP / "memory.stat").read_text().splitlines())
-        return min(free, limit - int(usage["anon"]))
-    except (OSError, ValueError, KeyError):
-        return free
-
-
 def check_fits(definition: Definition, settings: Settings) -> None:
     size = result_bytes(definition, settings)
-    if size > _CHECK_ABOVE and size > 0.9 * (free := free_memory()):
-        problem = too_large(definition, settings, "memory", free)
-        raise InputError(f"{problem} Or stream it to a file: simulate(..., out='result.nc').")
+    if size > _CHECK_ABOVE and size > 0.9 * free_memory():
+        raise no_memory(definition, settings)
+
+
+def no_memory(definition: Definition, settings: Settings) -> InputError:
+    problem = too_large(definition, settings, "memory", free_memory())
+    return InputError(f"{problem} Or stream it to a file: simulate(..., out='result.nc').")
 
 
 def too_large(definition: Definition, settings: Settings, resource: str, free: int) -> str:

@@ -18,7 +18,7 @@ from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.values import in_force
 from stochtb.errors import InputError
 from stochtb.model.definition import Definition
-from stochtb.model.graph import Node
+from stochtb.model.expressions.graph import Node
 
 _BATCH = 512  # draws
 

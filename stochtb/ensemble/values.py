@@ -4,29 +4,38 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from stochtb.errors import InputError, unknown
+from stochtb.model.checks import is_text
 from stochtb.model.definition import Definition
-from stochtb.model.parameters import Value, check_shares, resolve, single_values
+from stochtb.model.labels import is_labelled
+from stochtb.model.parameters import Value, by_parameter, check_shares, resolve, single_values
 from stochtb.model.schedule import Schedule
-from stochtb.tables.draws import is_table, read_draws, shared_labels
+from stochtb.tables.draws import is_table, lined_up, read_draws, shared_length
 
 Scenarios = dict[str, dict[str, float | Schedule]]
 
 
 def read_parameters(
     definition: Definition, given: Any
-) -> tuple[dict[str, Value], np.ndarray | None]:
-    """The values that differ from the model's, and the labels of the draws if there are any."""
+) -> tuple[dict[str, Value], np.ndarray | range | None]:
+    """The values that differ from the model's, and the labels of the draws if there are any.
+
+    Those are a range where the draws came without labels.
+    """
     if given is None:
         return {}, None
     if is_table(given):
         given = read_draws(given, definition.parameters)
-    values = resolve(definition.parameters, given)
-    drawn: dict[str, Any] = {name: x for name, x in values.items() if isinstance(x, np.ndarray)}
-    drawn |= {name: x for name, x in given.items() if isinstance(x, xr.DataArray) and x.ndim}
-    return values, shared_labels(drawn) if drawn else None
+        given = given if given.attrs["labelled"] else given.drop_vars("draw")
+    found = by_parameter(definition.parameters, given)
+    drawn, labels = lined_up({name: x for name, x in found.items() if is_labelled(x)})
+    values = resolve(definition.parameters, found | drawn)
+    arrays = {name: x for name, x in values.items() if isinstance(x, np.ndarray)}
+    if not arrays:
+        return values, None
+    size = shared_length(arrays)
+    return values, range(size) if labels is None else labels
 
 
 def read_scenarios(definition: Definition, given: Any) -> Scenarios:
@@ -41,7 +50,7 @@ def read_scenarios(definition: Definition, given: Any) -> Scenarios:
         raise InputError("scenarios is empty. Name at least one, or leave it out to run them all.")
     scenarios: Scenarios = {}
     for name in names:
-        if not isinstance(name, str) or not name.strip() or not _storable(name):
+        if not is_text(name):
             raise InputError(f"A scenario's name must be text, not {name!r:.80}.")
         if name in scenarios:
             raise InputError(f"The scenario {name!r} is listed twice. List it once.")
@@ -54,10 +63,6 @@ def read_scenarios(definition: Definition, given: Any) -> Scenarios:
         values = single_values(definition.parameters, changes, f"in scenario {name!r}")
         scenarios[str(name)] = own.get(name, {}) | values
     return scenarios
-
-
-def _storable(name: str) -> bool:
-    return not any(c == "\0" or "\ud800" <= c <= "\udfff" for c in name)
 
 
 def in_force(definition: Definition, *layers: Mapping[str, Value]) -> dict[str, Value]:

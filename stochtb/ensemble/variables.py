@@ -9,7 +9,7 @@ import numpy as np
 from stochtb.engine import layout
 from stochtb.errors import SimulationError
 from stochtb.model.definition import Definition
-from stochtb.model.expression import Axes, shape
+from stochtb.model.expressions.axes import Axes, shape
 from stochtb.model.quantities import traits_of
 
 

@@ -13,7 +13,7 @@ from stochtb.fitting.objective import Objective
 from stochtb.fitting.problems import doubtful_parameters, missed_targets
 from stochtb.fitting.results import Fit
 from stochtb.model.model import Model
-from stochtb.warning import warn
+from stochtb.warning import gathering, warn
 
 _NUDGE = 1e-5  # of a parameter's size: well above the 1e-10 to which equilibria are solved
 _AT_BOUND = 1e-4  # likewise
@@ -33,22 +33,31 @@ class Descent(NamedTuple):
 
 
 def calibrate(
-    model: Model, targets: Any, fit: Any, *, parameters: Any = None, **settings: Any
+    model: Model,
+    targets: Any,
+    fit: Any,
+    *,
+    parameters: Any = None,
+    sheet: str | None = None,
+    **settings: Any,
 ) -> Fit:
     """The values of the parameters in `fit` that bring the model nearest to the targets.
 
     targets: a DataFrame, a file, {column: values} or a list of rows, with the columns `output`,
         `time` and `value`, and optionally `low` and `high` (a 95% interval), `scenario` (by
-        default the first) and `since`. A count, or a rate made from counts, covers the year that
-        ends at its time, or is summed from `since`. `active[mdr]` is one level of `active`.
+        default the first), `since`, `unit` and one for each stratum. A count, or a rate made from
+        counts, covers the year that ends at its time, or is summed from `since`. `active[mdr]` is
+        one level of `active`.
     fit: names of parameters or families, {name: (low, high)}, or a list that mixes these.
         Without (low, high), a parameter may take any valid value.
     parameters: values to hold, and starting values for those in `fit`. By default, the model's.
+    sheet: needed only if several sheets of a workbook could be the targets.
     settings: keywords of `simulate`. The mode is "ode" unless it is given as "deterministic".
 
     Each of the result's `problems` is also issued as a warning.
     """
-    objective = Objective(model, targets, fit, parameters, **settings)
+    with gathering() as said:
+        objective = Objective(model, targets, fit, parameters, sheet, **settings)
     found = _search(objective)
     table = objective.table(found.point)
     problems = list(objective.targets.skipped)
@@ -69,7 +78,7 @@ def calibrate(
         pd.Index(objective.names, name="parameter"),
     )
     values = objective.parameters(found.point)
-    return Fit(values, table, problems, estimates, model.name, dict(model.options))
+    return Fit(values, table, [*said, *problems], estimates, model.name, dict(model.options))
 
 
 def _search(objective: Objective) -> Descent:

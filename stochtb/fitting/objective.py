@@ -8,6 +8,8 @@ import pandas as pd
 
 from stochtb.analysis import runs
 from stochtb.ensemble.dataset import Store
+from stochtb.ensemble.doubts.ranges import check_ranges
+from stochtb.ensemble.doubts.steps import check_steps
 from stochtb.ensemble.history import BeforeHistoryError
 from stochtb.ensemble.keywords import DECIDING
 from stochtb.ensemble.plan import Outcome
@@ -15,11 +17,13 @@ from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.ensemble.simulate import drive
 from stochtb.ensemble.values import check_together
 from stochtb.errors import InputError
+from stochtb.fitting.doubts import check_sizes, check_targets
 from stochtb.fitting.predictions import Predictions
 from stochtb.fitting.priors import read_priors
 from stochtb.fitting.targets import Targets, describe, read_targets
 from stochtb.model import checks
 from stochtb.model.model import Model, definition_of
+from stochtb.warning import keep
 
 
 class Objective:
@@ -31,7 +35,13 @@ class Objective:
     """
 
     def __init__(
-        self, model: Model, targets: Any, fit: Any, parameters: Any = None, **settings: Any
+        self,
+        model: Model,
+        targets: Any,
+        fit: Any,
+        parameters: Any = None,
+        sheet: str | None = None,
+        **settings: Any,
     ) -> None:
         self.definition = definition = definition_of(model)
         keywords = runs.read_keywords(settings, mode="ode", dt=definition.dt)
@@ -46,7 +56,8 @@ class Objective:
         self.priors = priors = read_priors(definition, fit, self.given)
         self.names, self.start = priors.names, priors.start
         self.bounds, self.ranges = priors.bounds, priors.ranges
-        self.targets = targets if isinstance(targets, Targets) else read_targets(model, targets)
+        read = isinstance(targets, Targets)
+        self.targets = targets if read else read_targets(model, targets, sheet)
         self._threads = keywords.get("threads")
 
         shared = {n: x for n, x in keywords.items() if n in DECIDING and DECIDING[n].in_fits}
@@ -68,7 +79,15 @@ class Objective:
             record=tuple(self._predictions.definition.variables),
             draws_named=False,
         )
+        keep([*definition.warnings, *self.targets.warnings])
+        check_targets(
+            definition, self.targets, self._scenarios, next(iter(whole.scenarios)), whole.start
+        )
+        check_ranges(definition, self._settings)
+        check_steps(definition, self._settings)
         self._check_start()
+        if any(self.targets.doubts):
+            check_sizes(self.targets, self.predict(self.start)[0])
 
     def predict(self, points: Any) -> np.ndarray:
         """[point, target] from [point, name]. A point that cannot run gives a row of NaN."""

@@ -15,11 +15,11 @@ from stochtb.ensemble.times import Times
 from stochtb.errors import InputError
 from stochtb.fitting.targets import Targets
 from stochtb.model.definition import Definition, Variable
-from stochtb.model.graph import Node, evaluate
+from stochtb.model.expressions.graph import Node, evaluate
 from stochtb.model.quantities import Kind, kind_of, traits_of
+from stochtb.model.schedule import lead
 from stochtb.numbers import show_step
 
-_NEAR = 1e-4  # of a step
 _MOST_STEPS = 10**7
 
 
@@ -99,13 +99,13 @@ class Predictions:
             return np.sum(evaluate(self._nodes, roots, leaf), axis=0)
 
     def _parts(self, nodes: tuple[Node, ...], roots: set[int]) -> set[int]:
-        """The largest pieces of the roots that are either sums of tallies or free of them."""
+        """The largest pieces of the roots that are weighted sums of tallies, or free of them."""
         parts, seen, waiting = set(), set(), list(roots)
         while waiting:
             if (node := waiting.pop()) in seen:
                 continue
             seen.add(node)
-            if self._traits[node].unweighted or not self._traits[node].tallied:
+            if self._traits[node].adds or not self._traits[node].tallied:
                 parts.add(node)
             else:
                 waiting += [nodes[node].a, nodes[node].b]
@@ -126,16 +126,12 @@ class Predictions:
             return np.array([self._step(f"{place} covers the year from", time - 1), end])
         begin = self._step(f"{place} is a sum since", since)
         years = round(time - since)
-        yearly = (
-            years and abs(time - since - years) <= _NEAR * self._dt and not (end - begin) % years
-        )
-        # A count's weight may change with time, so it too is read year by year where it can be.
-        if all(self._traits[x].unweighted for x in roots) or (kind is Kind.COUNT and not yearly):
+        if kind is Kind.COUNT or time - since < 1:
             return np.array([begin, end])
-        if not yearly:
+        if abs((end - begin) * self._dt - years) > lead(self._dt) or (end - begin) % years:
             raise InputError(
                 f"{place} sums {output!r} from {since:.10g} to {time:.10g}. That is not a "
-                "count, so it is summed year by year. Give a whole number of years."
+                "count, so it is summed year by year. Give a whole number of years, or under one."
             )
         return np.arange(begin, end + 1, (end - begin) // years)
 
@@ -146,7 +142,7 @@ class Predictions:
                 f"{what} {time:.10g}, which is too far from the start, {self._start:g}, to step "
                 "to. Give the time in the model's years."
             )
-        if abs(steps - round(steps)) > _NEAR:
+        if abs(steps - round(steps)) * self._dt > lead(self._dt):
             before, after = (self._start + f(steps) * self._dt for f in (floor, ceil))
             raise InputError(
                 f"{what} {time:.10g}, which is between two steps of dt={show_step(self._dt)}. "

@@ -30,8 +30,11 @@ class _Fitted(ABC):
     table: pd.DataFrame
     problems: list[str]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file, whole or not at all, for `load_fit` or for a study's `fit`."""
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write a NetCDF file, whole or not at all, for `load_fit` or for a study's `fit`.
+
+        force: replace a file even if it is not a fit.
+        """
         values, data, own = self._stored()
         # A null keeps the place of a parameter whose values are in the chains.
         single = {name: None if isinstance(x, np.ndarray) else x for name, x in values.items()}
@@ -45,7 +48,7 @@ class _Fitted(ABC):
         _, estimates = self._shown()
         data |= _variables(self.table, "target") | _variables(estimates, "parameter")
         data["parameter"] = ("parameter", estimates.index.to_numpy(str))
-        save(xr.Dataset(data, attrs=attrs | own), path)
+        save(xr.Dataset(data, attrs=attrs | own), path, force=force)
 
     @abstractmethod
     def _stored(self) -> _Stored: ...
@@ -161,7 +164,10 @@ class Posterior(_Fitted):
         }
         if arviz.__version__.startswith("0."):
             return arviz.InferenceData(**groups)  # type: ignore[arg-type,unused-ignore]
-        return xr.DataTree.from_dict(groups)
+        # A tree takes a slash in a name for a path.
+        return xr.DataTree.from_dict(
+            {key: x.rename({n: str(n).replace("/", "_") for n in x}) for key, x in groups.items()}
+        )
 
     def _stored(self) -> _Stored:
         drawn = {name: x for name, x in self._values.items() if isinstance(x, np.ndarray)}

@@ -1,30 +1,35 @@
 """What a model is fitted to: a table of targets, read, checked and given weights."""
 
 import os
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stochtb.errors import InputError, unknown
+from stochtb.fitting.conversion import to_own_units
+from stochtb.fitting.selection import select
 from stochtb.model.checks import is_several
-from stochtb.model.definition import Definition
+from stochtb.model.labels import in_one_order
 from stochtb.model.model import Model, definition_of
-from stochtb.tables.grid import key
-from stochtb.tables.table import Table, read_table
+from stochtb.tables.grid import key, trim
+from stochtb.tables.table import REMARKS, Table, read_table
 
-_REQUIRED, _OPTIONAL = ["output", "time", "value"], ["low", "high", "scenario", "since"]
+_REQUIRED, _OPTIONAL = ["output", "time", "value"], ["low", "high", "scenario", "since", "unit"]
+_ALIASES = {
+    "low": ["lo", "lower", "lower bound", "low bound", "lower CI", "CI lower", "CI low", "LCI"],
+    "high": ["hi", "upper", "upper bound", "high bound", "upper CI", "CI upper", "CI high", "UCI"],
+    "unit": ["units"],
+}
+_OF_A_FIT = ("fitted", "fitted_low", "fitted_high", "residual", "met")  # whose table can be read
 _Z = 1.96  # low and high are a 95% interval
 _USUAL_SD = 0.05  # relative, of a target without one
 _CLOSE = 0.01  # relative: how near such a target must be to count as met
 # Below this the logarithm goes on as a line, so that 0 is a finite miss. The line is all but flat,
 # so it starts low enough for a search to climb back from an epidemic that has nearly died out.
 _LEAST_RATIO = 1e-30
-_SELECTION = re.compile(r"([^\[\]]*)\[([^\[\]]*)\]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +40,10 @@ class Targets:
     skipped: list[str]
     places: list[str]  # of each target in its table, to start a message with
     nodes: list[tuple[int, ...]]  # that each target is the sum of
+    doubts: list[str]  # what to say of each one's unit, if the model's value is far above it
     logarithmic: np.ndarray
     sd: np.ndarray  # of the value, or of its logarithm
+    warnings: Sequence[str] = ()  # from reading them, if that came before the fit
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -47,6 +54,7 @@ class Targets:
             self.skipped + other.skipped,
             self.places + other.places,
             self.nodes + other.nodes,
+            self.doubts + other.doubts,
             np.concatenate([self.logarithmic, other.logarithmic]),
             np.concatenate([self.sd, other.sd]),
         )
@@ -65,10 +73,19 @@ class Targets:
         return np.where(low < high, (low - slack <= predicted) & (predicted <= high + slack), close)
 
 
-def read_targets(model: Model, targets: Any) -> Targets:
+def read_targets(model: Model, targets: Any, sheet: str | None = None) -> Targets:
     """From a DataFrame, a dictionary of columns, a list of rows or a file."""
     definition = definition_of(model)
-    table = read_table(_source(targets), "target", required=_REQUIRED, optional=_OPTIONAL)
+    own = [*_REQUIRED, *_OPTIONAL]
+    strata = [name for name in definition.strata if trim(name) and key(name) not in own]
+    source = _source(targets, [*own, *strata, *REMARKS])
+    optional = [*_OPTIONAL, *strata]
+    table = read_table(
+        source, "target", required=_REQUIRED, optional=optional, aliases=_ALIASES, sheet=sheet
+    )
+    table.drop_column_numbers()
+    advice = f"Those that are read are {', '.join([*own, *strata])}. Rename or delete the others."
+    table.warn_of_unused([*own, *strata, *REMARKS, *_OF_A_FIT], advice)
     columns: dict[str, Any] = {}
     for name in ["output", "scenario", "since", "time", "value", "low", "high"]:
         if name in ("output", "scenario"):
@@ -85,12 +102,18 @@ def read_targets(model: Model, targets: Any) -> Targets:
         raise InputError(f"Every value in {table.name} is empty. Give at least one target.")
     kept = np.flatnonzero(~empty).tolist()
     frame = frame[~empty].reset_index(drop=True)
+    places = [f"Row {table.rows[i]} of {table.name}" for i in kept]
+    levels = {name: table.text(name) for name in strata if name in table}
+    found = []
+    for i, text, place in zip(kept, frame["output"], places, strict=True):
+        if not text:
+            raise InputError(f"{table.where(i, 'output')} is empty. Name one of the model's.")
+        found.append(select(definition, text, {x: levels[x][i] for x in levels}, place))
+    names, frame["output"], nodes = map(list, zip(*found, strict=True))
+    doubts = to_own_units(definition, frame, table, kept, names, getattr(source, "attrs", {}))
     for i, row in zip(kept, frame.to_dict("records"), strict=True):
         _check(table, i, row)
-    places = [f"Row {table.rows[i]} of {table.name}" for i in kept]
-    found = [_output(definition, *pair) for pair in zip(frame["output"], places, strict=True)]
-    frame["output"] = [name for name, _ in found]
-    return Targets(frame, skipped, places, [nodes for _, nodes in found], *_weights(frame))
+    return Targets(frame, skipped, places, nodes, doubts, *_weights(frame))
 
 
 def describe(target: Any) -> str:
@@ -100,11 +123,11 @@ def describe(target: Any) -> str:
     return f"{target['output']} {when}"
 
 
-def _source(targets: Any) -> Any:
+def _source(targets: Any, known: list[str]) -> Any:
     if isinstance(targets, str | os.PathLike | pd.DataFrame):
         return targets
     if isinstance(targets, Mapping):
-        columns = {n: list(x) if is_several(x) else x for n, x in targets.items()}
+        columns = {n: list(x) if is_several(x) else x for n, x in in_one_order(targets).items()}
         sizes = {name: len(x) for name, x in columns.items() if isinstance(x, list)}
         if len(set(sizes.values())) > 1:
             listed = ", ".join(f"{name} has {size:,}" for name, size in sizes.items())
@@ -117,19 +140,26 @@ def _source(targets: Any) -> Any:
             "targets takes a DataFrame, a file's path, {column: values} or a list of rows, "
             f"not {targets!r:.80}."
         )
-    rows = [_row(number, row) for number, row in enumerate(targets, 1)]
+    rows = [_row(number, row, known) for number, row in enumerate(targets, 1)]
     if not rows:
         raise InputError("targets is empty. Give at least one, as (output, time, value).")
     return pd.DataFrame(rows, dtype=object)
 
 
-def _row(number: int, row: Any) -> dict[str, Any]:
+def _row(number: int, row: Any, known: list[str]) -> dict[str, Any]:
     row = row._asdict() if hasattr(row, "_asdict") else row
     if isinstance(row, Mapping):
-        for name in row:
-            if key(name) not in _REQUIRED + _OPTIONAL and key(name) not in ("source", "note"):
-                raise unknown("column", name, _REQUIRED + _OPTIONAL, f"in target {number}")
-        return {key(name): value for name, value in row.items()}
+        usual = {key(other): name for name, others in _ALIASES.items() for other in others}
+        usual |= {key(name): name for name in known}
+        named = {}
+        for name, value in row.items():
+            column = name if name in known else usual.get(key(name))
+            if column is None:
+                raise unknown("column", name, known, f"in target {number}")
+            if column in named:
+                raise InputError(f"Target {number} has {column!r} twice. Give it once.")
+            named[column] = value
+        return named
     if isinstance(row, tuple | list) and len(row) in (3, 5):
         return dict(zip(_REQUIRED + _OPTIONAL, row, strict=False))
     raise InputError(
@@ -140,8 +170,6 @@ def _row(number: int, row: Any) -> dict[str, Any]:
 
 def _check(table: Table, index: int, row: Mapping[Any, Any]) -> None:
     time, value, low, high = (row[name] for name in ("time", "value", "low", "high"))
-    if not row["output"]:
-        raise InputError(f"{table.where(index, 'output')} is empty. Name one of the model's.")
     if np.isnan(time):
         raise InputError(f"{table.where(index, 'time')} is empty. Give the target's time.")
     if row["since"] >= time:
@@ -159,48 +187,6 @@ def _check(table: Table, index: int, row: Mapping[Any, Any]) -> None:
             f"{table.where(index, 'value')} is {value:g}, outside its own low and high, "
             f"{low:g} to {high:g}. Check their order and units."
         )
-
-
-def _output(definition: Definition, text: str, place: str) -> tuple[str, tuple[int, ...]]:
-    """The usual spelling of `name` or `name[level, stratum=level]`, and the nodes that it sums."""
-    where = f"in r{place[1:]}"
-    match = _SELECTION.fullmatch(text)
-    name, inside = (match[1], match[2].split(",")) if match else (text, [])
-    name = _spelled(name, definition.variables, "output", where)
-    axes = definition.variables[name].axes
-    if inside and not axes:
-        raise InputError(f"{place} asks for {text!r}, but {name!r} has no strata. Use it alone.")
-    chosen: dict[str, list[str]] = {}
-    labels = []
-    for item in inside:
-        stratum, _, level = item.rpartition("=")
-        strata = [_spelled(stratum, axes, "stratum", where)] if stratum else list(axes)
-        levels = dict.fromkeys(x for s in strata for x in axes[s])
-        level = _spelled(level, levels, "level", f"of {name!r} {where}")
-        strata = [s for s in strata if level in axes[s]]
-        if len(strata) > 1:
-            raise InputError(
-                f"{place} asks for {level!r}, which is a level of {' and '.join(strata)}. "
-                f"Say which, as {name}[{strata[0]}={level}]."
-            )
-        chosen.setdefault(strata[0], []).append(level)
-        labels.append(f"{strata[0]}={level}" if stratum else level)
-    cells = zip(product(*axes.values()), definition.variables[name].nodes, strict=True)
-    nodes = tuple(
-        node
-        for levels, node in cells
-        if all(x in chosen.get(s, [x]) for s, x in zip(axes, levels, strict=True))
-    )
-    return f"{name}[{', '.join(labels)}]" if labels else name, nodes
-
-
-def _spelled(text: str, known: Iterable[str], kind: str, where: str) -> str:
-    """The name that the text is, whatever its letter case and spacing."""
-    text = text.strip()
-    alike = [text] if text in known else [name for name in known if key(name) == key(text)]
-    if len(alike) != 1:
-        raise unknown(kind, text, known, where)
-    return alike[0]
 
 
 def _weights(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

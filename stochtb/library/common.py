@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
-from stochtb.model.expression import Expression
+from stochtb.model.expressions.expression import Expression
 from stochtb.model.model import Model
 from stochtb.model.parameters import Origin, Role, Scheme
 
@@ -102,15 +102,25 @@ def per_100k_years(model: Model, count: Expression) -> Expression:
 
 
 def add_common_outputs(
-    model: Model, *, cases: Expression, mdr_cases: Expression, deaths: Expression, ill: Expression
+    model: Model,
+    *,
+    cases: Expression,
+    mdr_cases: Expression,
+    deaths: Expression,
+    ill: Expression,
+    any_cause: bool = False,
 ) -> None:
-    """Add the outputs that every built-in model has, from three counts and the people with TB."""
+    """Add the outputs that every built-in model has, from three counts and the people with TB.
+
+    `any_cause` says that the deaths are all those of people with TB, whatever they died of.
+    """
+    cause = "of people with TB, from any cause" if any_cause else "caused by TB"
     model.output("new_cases", cases.sum(), meaning="New episodes of TB", unit="people")
-    model.output("tb_deaths", deaths.sum(), meaning="Deaths caused by TB", unit="people")
+    model.output("tb_deaths", deaths.sum(), meaning=f"Deaths {cause}", unit="people")
     for name, count, meaning in [
         ("incidence", cases, "TB incidence"),
         ("mdr_incidence", mdr_cases, "MDR-TB incidence"),
-        ("tb_mortality", deaths, "Mortality caused by TB"),
+        ("tb_mortality", deaths, f"Mortality {cause}"),
     ]:
         model.output(name, per_100k_years(model, count), meaning=meaning, unit=PER_100K_YEARS)
     model.output("prevalence", per_100k(model, ill), meaning="TB prevalence", unit=PER_100K)

@@ -1,22 +1,27 @@
 """Checks on the names and numbers that users give."""
 
+import re
 from collections.abc import Container, Iterable
 from contextlib import suppress
 from math import isfinite
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeGuard
 
 from stochtb.errors import InputError, ModelError, unknown
 
 # The dimensions and coordinates that a result has whatever its model.
 RESERVED = ("scenario", "draw", "replicate", "time", "population_scale")
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+
+
+def is_text(name: object) -> TypeGuard[str]:
+    """Any that is not blank and that a file can hold."""
+    return isinstance(name, str) and bool(name.strip()) and not _UNSTORABLE.search(name)
 
 
 def new_name(kind: str, name: object, *taken: Container[str]) -> str:
-    if not (isinstance(name, str) and name.isidentifier() and not name.startswith("_")):
-        raise ModelError(
-            f"{name!r} cannot name a {kind}. Use letters, digits and underscores, a letter first."
-        )
+    if not is_text(name):
+        raise ModelError(f"{name!r:.80} cannot name a {kind}. Give it some text.")
     if any(name in names for names in taken):
         raise ModelError(f"The name {name!r} is already in use. Give this {kind} another.")
     return name

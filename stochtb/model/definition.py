@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from stochtb.model import legacy
-from stochtb.model.expression import Axes
-from stochtb.model.graph import LEAVES, OPERATIONS, Node
+from stochtb.model.expressions.axes import Axes
+from stochtb.model.expressions.graph import LEAVES, OPERATIONS, Node
 from stochtb.model.parameters import Parameter
 from stochtb.model.schedule import Schedule
 
@@ -91,6 +91,7 @@ class Definition:
     arrows: tuple[Arrow, ...]
     variables: dict[str, Variable]
     history: History
+    warnings: tuple[str, ...] = ()  # given while the model was written
 
     @cached_property
     def json(self) -> str:

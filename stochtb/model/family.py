@@ -7,16 +7,28 @@ from typing import get_args
 
 from stochtb.errors import ModelError
 from stochtb.model import checks, legacy
-from stochtb.model.expression import Axes, cells, pick
+from stochtb.model.expressions.axes import Axes, cells
+from stochtb.model.labels import by_labels, pick
 from stochtb.model.parameters import Origin, Parameter, check_shares, checked, single_values
 
 
-def family_name(pattern: object, taken: Container[str]) -> str:
+def family_name(pattern: object, axes: Axes, taken: Container[str]) -> str:
     """The name without its slots for levels: "move_{old}_to_{new}" gives "move_to"."""
-    if isinstance(pattern, str):
-        words = re.sub(r"\{\w*\}", "{}", pattern).split("_")
-        pattern = "_".join(word for word in words if "{" not in word)
+    if checks.is_text(pattern):
+        plain = _slots(axes).sub("\0", pattern)
+        if stray := re.search(r"\{\w+\}", plain):
+            raise ModelError(f"{stray[0]} in {pattern!r} names a stratum that the parameter lacks.")
+        pattern = "_".join(word for word in plain.split("_") if "\0" not in word)
     return checks.new_name("parameter", pattern, taken)
+
+
+def _slots(axes: Axes) -> re.Pattern[str]:
+    return re.compile("|".join(re.escape(f"{{{name}}}") for name in axes) or "(?!)")
+
+
+def _member_name(pattern: str, axes: Axes, levels: Mapping[str, str]) -> str:
+    placed = _slots(axes).sub(lambda slot: levels[slot[0][1:-1]], pattern)
+    return "_".join([placed, *(x for name, x in levels.items() if f"{{{name}}}" not in pattern)])
 
 
 def new_members(
@@ -32,14 +44,12 @@ def new_members(
     `unmarked` says that no role, origin or fixed_under was given.
     """
     new: dict[str, Parameter] = {}
+    given = [by_labels(x, axes, repr(pattern)) for x in by_level]
     for levels in cells(axes):
-        name = pattern
-        for stratum, level in levels.items():
-            slot = f"{{{stratum}}}"
-            name = name.replace(slot, level) if slot in pattern else f"{name}_{level}"
-        if name in taken or name in new or "{" in name:
-            raise ModelError(f"{name!r} is in use, or names a stratum that {pattern!r} lacks.")
-        own, span, source, origin = (pick(x, levels, repr(pattern), axes) for x in by_level)
+        name = _member_name(pattern, axes, levels)
+        if name in taken or name in new:
+            raise ModelError(f"The name {name!r} is already in use. Give {pattern!r} another.")
+        own, span, source, origin = (pick(x, levels, repr(pattern), axes) for x in given)
         if own is None:
             raise ModelError(f"The parameter {name!r} has no value. Give it one.")
         default = single_values({name: common}, {name: own}, "")[name]
@@ -55,6 +65,7 @@ def new_members(
             range=plausible,
             source=str(source or ""),
             levels=tuple(levels.values()),
+            strata=tuple(levels),
             **(legacy.fields_from(str(source or ""), name) if unmarked else marks),
         )
     return new

@@ -6,7 +6,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from stochtb.errors import ModelError
-from stochtb.model.expression import Axes, Expression, Operand, Scope, pooled, shared_levels
+from stochtb.model.expressions.axes import Axes, shared_levels
+from stochtb.model.expressions.expression import Expression, Operand, Scope, pooled
+from stochtb.model.expressions.graph import STATE
+from stochtb.model.operators import Refusing
 
 OUTSIDE = -1  # in place of a cell, for arrivals and departures
 ABSENT = -2  # a combination of levels that the compartment was declared without
@@ -17,6 +20,7 @@ class Part(NamedTuple):
 
     people: Expression
     selected: dict[str, str]
+    whole: Expression  # the compartment
 
 
 class People(Expression):
@@ -31,23 +35,24 @@ class People(Expression):
         super().__init__(total._scope, total._axes, total._nodes)
         self._parts, self.meaning = tuple(parts), meaning
 
-    def sel(self, **levels: str | Sequence[str]) -> People:
+    def sel(self, /, **levels: str | Sequence[str]) -> People:
         single = {name: level for name, level in levels.items() if isinstance(level, str)}
-        return People([Part(p.people.sel(**levels), p.selected | single) for p in self._parts])
+        return People(
+            [Part(x.sel(**levels), fixed | single, whole) for x, fixed, whole in self._parts]
+        )
 
-    def rename(self, **names: str) -> People:
+    def rename(self, /, **names: str) -> People:
         """Rename strata, in whichever of the compartments have them."""
         for name in names:
             if not any(name in part.people._axes for part in self._parts):
                 self._require(name)
-        return People(
-            [
-                Part(people.rename(**{k: v for k, v in names.items() if k in people._axes}), fixed)
-                for people, fixed in self._parts
-            ]
-        )
+        parts = []
+        for part in self._parts:
+            own = {old: new for old, new in names.items() if old in part.people._axes}
+            parts.append(part._replace(people=part.people.rename(**own)))
+        return People(parts)
 
-    def __or__(self, other: People) -> People:
+    def __or__(self, other: Operand) -> People:
         if not isinstance(other, People):
             raise ModelError(f"`|` joins compartments, but {other!r} is not one.")
         return People(self._parts + other._parts)
@@ -56,8 +61,11 @@ class People(Expression):
 End = People | Sequence[People] | None
 
 
-class Flow:
+class Flow(Refusing):
     """A flow, or several joined with `|`, to make outputs from."""
+
+    _noun = "a flow"
+    _advice = "Use its .count or its .rate, or join flows with |."
 
     def __init__(
         self, counts: Sequence[Expression], rates: Sequence[Expression], meaning: str = ""
@@ -103,15 +111,26 @@ def rows(
         )
     for i in range(size):
         origin, destination = (end[i % len(end)] for end in ends)
+        if origin and destination:
+            destination = _paired(scope, what, origin, destination)
         parts = [part for part in (origin, destination) if part is not None]
         value = scope.expression(rates[i % len(rates)])  # type: ignore[arg-type]
-        spanned = shared_levels(*(part.people._axes for part in parts))
+        spanned = shared_levels(*(part.people._axes for part in parts), warn=scope.warn)
         for part in parts:
             # Otherwise the flow would be repeated for each level of a stratum already selected.
             for name, level in part.selected.items():
                 if name in value._axes and name not in spanned:
+                    if origin is None:
+                        _check_arrivals(scope, what, value, name, level)
                     value = value.sel(**{name: level})
-        axes = shared_levels(spanned, value._axes)
+        axes = shared_levels(spanned, value._axes, warn=scope.warn)
+        divided = {*value._axes, *(origin.people._axes if origin else ())}
+        for name in (name for name in axes if name not in divided and len(axes[name]) > 1):
+            scope.warn(
+                f"{what} leads to every level of {name!r} at its full rate, so {len(axes[name])} "
+                f"times as many move in all. Select one level of the target, or multiply the rate "
+                f"by each level's share, as {name}.map(...) gives."
+            )
         nodes = value._spread(axes).ravel().tolist()
         sources, targets = (_cells(scope, part, axes, len(nodes)) for part in (origin, destination))
         for j, node in enumerate(nodes):
@@ -123,6 +142,37 @@ def rows(
                     "Select the levels that exist, or make the rate 0 at the others."
                 )
         yield Row(axes, sources, targets, nodes)
+
+
+def _paired(scope: Scope, what: str, origin: Part, destination: Part) -> Part:
+    """Two lists of levels from the same people pair off in order, since by label nobody moves."""
+    ours, theirs = origin.people._axes, destination.people._axes
+    names = [name for name in ours if theirs.get(name, ours[name]) != ours[name]]
+    if not names or ours.keys() != theirs.keys() or origin.whole is not destination.whole:
+        return destination
+    if origin.selected != destination.selected:
+        return destination
+    if all(len(ours[x]) == len(theirs[x]) and {*ours[x]} != {*theirs[x]} for x in names):
+        people = Expression(scope, theirs | {x: ours[x] for x in names}, destination.people._nodes)
+        return destination._replace(people=people)
+    name = names[0]
+    scope.warn(
+        f"{what} goes from {list(ours[name])} to {list(theirs[name])} of {name!r}. People keep "
+        "their level, so it is counted and moves nobody. To move them, select one level of the "
+        "target. To count them, give the same selection at both ends."
+    )
+    return destination
+
+
+def _check_arrivals(scope: Scope, what: str, rate: Expression, name: str, level: str) -> None:
+    """Births are caused by people at other levels than the one that they arrive at."""
+    others = [x for x in rate._axes[name] if x != level]
+    if others and rate.sel(**{name: others})._uses() & STATE:
+        scope.warn(
+            f"{what} brings people into {name}={level}, so its rate is read at that level alone "
+            f"and {others} add nothing. For the total of all levels use .sum({name!r}) on the "
+            "rate, or else select that level of it."
+        )
 
 
 def _parts(scope: Scope, what: str, end: End) -> list[Part | None]:

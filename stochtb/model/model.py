@@ -11,10 +11,12 @@ from typing import Any, Generic, TypeVar, get_args
 from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
 from stochtb.model.definition import Arrow, Cell, Definition, History, Move, Scenario, Variable
-from stochtb.model.expression import Axes, Expression, Operand, Scope, all_levels, cells, pick
+from stochtb.model.expressions.axes import Axes, all_levels, cells
+from stochtb.model.expressions.expression import Expression, Operand, Scope
+from stochtb.model.expressions.graph import STATE, TALLY, Node
 from stochtb.model.family import family_name, new_members, share_groups
 from stochtb.model.flows import OUTSIDE, End, Flow, Part, People, rows
-from stochtb.model.graph import STATE, TALLY, Node
+from stochtb.model.labels import by_labels, pick
 from stochtb.model.notebook import bullets, element, section, table
 from stochtb.model.parameters import Parameter, Role, Scheme, show_value, single_values
 from stochtb.model.strata import Stratum
@@ -135,8 +137,9 @@ class Model:
         """Add a way to subdivide compartments, parameters and flows."""
         checks.new_name("stratum", name, checks.RESERVED, self._strata, self._variables)
         texts = () if isinstance(levels, str) or not isinstance(levels, Iterable) else tuple(levels)
-        if not all(isinstance(x, str) and x for x in texts) or not 0 < len(texts) == len({*texts}):
+        if not all(map(checks.is_text, texts)) or not 0 < len(texts) == len({*texts}):
             raise ModelError(f"The stratum {name!r} needs a list of distinct, non-empty texts.")
+        self._scope.strata[name] = texts = tuple(map(str, texts))
         self._strata[name] = Stratum(self._scope, name, texts)
         return self._strata[name]
 
@@ -167,7 +170,7 @@ class Model:
         fixed_under: the schemes of `sample` that vary it only if it is named.
         """
         axes = self._axes(strata)
-        family = family_name(name, self._symbols)
+        family = family_name(name, axes, self._symbols)
         limits = checks.interval(f"The bounds of {family!r}", bounds)
         schemes = [] if fixed_under is None else checks.as_list(fixed_under)
         held = tuple(checks.choice("scheme", x, get_args(Scheme)) for x in schemes)
@@ -202,6 +205,7 @@ class Model:
         checks.new_name("compartment", name, checks.RESERVED, self._strata, self._variables)
         axes, scope = self._axes(strata), self._scope
         Expression(scope, axes, [scope.zero for _ in cells(axes)]).sel(**(without or {}))
+        initial = by_labels(initial, axes, f"initial of {name!r}")
         new: list[Cell] = []
         nodes = []
         for levels in cells(axes):
@@ -214,7 +218,8 @@ class Model:
             nodes.append(scope.add(Node("state", len(self._cells) + len(new))))
             new.append(Cell(name, levels, _fixed(count, f"The initial count of {name!r}")))
         self._cells += new
-        people = People([Part(Expression(scope, axes, nodes), {})], meaning)
+        whole = Expression(scope, axes, nodes)
+        people = People([Part(whole, {}, whole)], meaning)
         self._variables[name] = _variable("compartment", people, meaning or name, "people")
         self._compartments[name] = people
         return people
@@ -280,7 +285,7 @@ class Model:
         self, name: str, values: Mapping[str, object] | None = None, *, meaning: str = ""
     ) -> None:
         """Add a named set of parameter values. The first scenario is the baseline."""
-        if not isinstance(name, str) or not name or name in self._scenarios:
+        if not checks.is_text(name) or name in self._scenarios:
             raise ModelError(f"{name!r} cannot name a scenario: it is empty, in use or not text.")
         where = f"in scenario {name!r}"
         self._scenarios[name] = Scenario(
@@ -358,6 +363,7 @@ class Model:
             "arrows": tuple(self._arrows),
             "variables": dict(self._variables),
             "history": history,
+            "warnings": tuple(self._scope.warnings),
         }
         if self._defined is None or self._defined[0] != parts:
             self._defined = parts, Definition(**parts)
@@ -410,6 +416,5 @@ def _fixed(expression: Expression, what: str) -> int:
 
 
 def _variable(kind: str, expression: Expression, meaning: str, unit: str) -> Variable:
-    return Variable(
-        kind, expression._axes, tuple(expression._nodes.ravel().tolist()), meaning, unit
-    )
+    axes = {name: tuple(levels) for name, levels in expression._axes.items()}
+    return Variable(kind, axes, tuple(expression._nodes.ravel().tolist()), meaning, unit)

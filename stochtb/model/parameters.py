@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from math import inf
 from typing import Any, Literal
 
@@ -9,8 +10,11 @@ import numpy as np
 
 from stochtb.errors import InputError, unknown
 from stochtb.model import checks
+from stochtb.model.expressions.axes import Axes
+from stochtb.model.labels import by_labels
 from stochtb.model.schedule import Schedule
 from stochtb.numbers import show_range
+from stochtb.warning import warn
 
 Value = float | Schedule | np.ndarray  # an array holds one value for each draw
 Role = Literal["input", "lever"]  # Scenarios set a lever, so analyses vary it only if it is named.
@@ -33,6 +37,7 @@ class Parameter:
     role: Role = "input"
     origin: Origin = ""
     fixed_under: tuple[Scheme, ...] = ()
+    strata: tuple[str, ...] = ()  # that its levels belong to
 
 
 def show_value(value: float | Schedule) -> str:
@@ -126,28 +131,49 @@ def resolve(
     parameters: Mapping[str, Parameter], given: Mapping[str, object], where: str = ""
 ) -> dict[str, Value]:
     """Checked values by parameter. A family's name takes one value for all, or values by level."""
+    found = by_parameter(parameters, given, where)
+    return {name: checked(name, x, parameters[name].bounds, where) for name, x in found.items()}
+
+
+def by_parameter(
+    parameters: Mapping[str, Parameter], given: Any, where: str = ""
+) -> dict[str, Any]:
+    """As `resolve`, but unchecked, so that draws still have their labels."""
+    if hasattr(given, "iloc") and given.ndim == 1 and given.index.is_unique:
+        given = dict(given)  # one row of a table
     if not isinstance(given, Mapping):
         raise InputError(f"Give the values {where or 'of parameters'} as {{parameter: value}}.")
-    values: dict[str, Value] = {}
+    values: dict[str, Any] = {}
     for key in families_first(parameters, given):
         members = members_of(parameters, key, where)
         by_level = {() if name == key else p.levels: name for name, p in members.items()}
-        for name, value in _by_level(key, by_level, given[key]):
-            values[name] = checked(name, value, parameters[name].bounds, where)
+        # Files of release 0.1 do not name a family's strata.
+        strata = next(iter(members.values())).strata or map(str, count(1))
+        columns = zip(strata, zip(*by_level, strict=True), strict=False)
+        axes = {stratum: tuple(dict.fromkeys(levels)) for stratum, levels in columns}
+        values |= _by_level(key, by_level, given[key], axes)
     return values
 
 
 def _by_level(
-    family: str, members: Mapping[tuple[str, ...], str], value: object
+    family: str, members: Mapping[tuple[str, ...], str], value: Any, axes: Axes
 ) -> list[tuple[str, object]]:
+    value = by_labels(value, axes, repr(family))
     if not isinstance(value, Mapping) or () in members:
+        plain = isinstance(value, list | tuple | np.ndarray) and checks.is_several(value)
+        if plain and axes and 1 < len(value) == len(next(iter(axes.values()))):
+            warn(
+                f"{family!r} is given a list, so these are {len(value)} draws, each for all its "
+                "levels. For a value by level, give {level: value}. For draws, give a table, or "
+                "a list for each level."
+            )
         return [(name, value) for name in members.values()]
     found = []
     for level, inner in value.items():
         below = {levels[1:]: name for levels, name in members.items() if levels[0] == level}
         if not below:
             raise unknown("level", level, dict.fromkeys(x[0] for x in members), f"of {family!r}")
-        found += _by_level(family, below, inner)
+        found += _by_level(family, below, inner, dict(list(axes.items())[1:]))
     return found
 
 

@@ -1,4 +1,4 @@
-"""Whether an expression is a stock, a count or a rate."""
+"""Whether an expression is a stock, a count or a rate, and so what it adds up over."""
 
 from collections.abc import Sequence
 from enum import Enum
@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from stochtb.model.definition import Definition
-from stochtb.model.graph import OPERATIONS, Node
+from stochtb.model.expressions.graph import OPERATIONS, PEOPLE, Node
 
 
 class Kind(Enum):
@@ -20,7 +20,6 @@ class Traits(NamedTuple):
 
     tallied: bool  # It depends on a tally.
     adds: bool  # It is a weighted sum of tallies.
-    unweighted: bool  # It is a sum of tallies alone.
     people: bool  # It is a sum of compartments and counts, and so whole in a stochastic run.
 
 
@@ -36,6 +35,47 @@ def adds_over_time(definition: Definition, name: str) -> bool:
     return kind_of(definition, definition.variables[name].nodes) is Kind.COUNT
 
 
+def adds_over_levels(definition: Definition, nodes: Sequence[int]) -> bool:
+    """Whether the sum of these cells of a variable is the same quantity for all of them together.
+
+    It is for people, events and costs, which grow with the population, and for rates and shares
+    that all have the same people in their denominator.
+    """
+    nodes = [node for node in nodes if definition.nodes[node] != Node("number", value=0.0)]
+    if len(nodes) < 2:
+        return True
+    degrees, below = _growth(definition)
+    if all(degrees[node] >= 1 for node in nodes):
+        return True
+    return len({below[node] for node in nodes}) == 1 and bool(below[nodes[0]])
+
+
+@lru_cache(maxsize=16)
+def _growth(definition: Definition) -> tuple[list[float], list[frozenset[int]]]:
+    """The power of the population that each node grows with, and the nodes that it is over."""
+    degrees: list[float] = []
+    below: list[frozenset[int]] = []
+    for op, a, b, _ in definition.nodes:
+        over: frozenset[int] = frozenset()
+        if op in (*PEOPLE, "arrivals"):
+            degree = 1.0
+        elif op == "multiply":
+            degree, over = degrees[a] + degrees[b], below[a] | below[b]
+        elif op == "divide":
+            degree, over = degrees[a] - degrees[b], below[a] | ({b} if degrees[b] else below[b])
+        elif op in ("add", "subtract", "minimum", "maximum"):
+            degree, over = max(degrees[a], degrees[b]), below[a] | below[b]
+        elif op == "gate" and definition.nodes[a].op == "state" and a in definition.nodes[b][1:3]:
+            degree = 1.0  # a flow's rate, whatever its force of infection is over
+        elif op in ("gate", "integral"):
+            degree, over = degrees[b], below[b]
+        else:
+            degree = 0.0
+        degrees.append(degree)
+        below.append(over)
+    return degrees, below
+
+
 @lru_cache(maxsize=16)
 def traits_of(definition: Definition) -> list[Traits]:
     traits: list[Traits] = []
@@ -44,15 +84,15 @@ def traits_of(definition: Definition) -> list[Traits]:
             traits.append(_combined(node.op, traits[node.a], traits[node.b]))
         else:
             tally, zero = node.op in ("count", "integral"), node == Node("number", value=0.0)
-            people = zero or node.op in ("state", "count", "population")
-            traits.append(Traits(tally, tally or zero, tally or zero, people))
+            people = zero or node.op in PEOPLE
+            traits.append(Traits(tally, tally or zero, people))
     return traits
 
 
 def _combined(op: str, a: Traits, b: Traits) -> Traits:
     tallied = a.tallied or b.tallied
     if op in ("add", "subtract"):
-        return Traits(tallied, a.adds & b.adds, a.unweighted & b.unweighted, a.people & b.people)
-    left = op in ("multiply", "gate", "divide") and a.adds and not b.tallied
+        return Traits(tallied, a.adds & b.adds, a.people & b.people)
+    left = op in ("multiply", "divide") and a.adds and not b.tallied
     right = op in ("multiply", "gate") and b.adds and not a.tallied
-    return Traits(tallied, left or right, False, False)
+    return Traits(tallied, left or right, False)

@@ -1,18 +1,42 @@
 """A value that changes with time."""
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from math import isfinite
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from stochtb.errors import InputError
+from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
+from stochtb.model.operators import Refusing
+
+_ROUNDING, _ROUNDED_SHARE = 5.01e-4, 0.05  # years, as of three decimals; and of a step, at most
+
+
+def lead(dt: float) -> float:
+    """A time this near the start of a step counts as that start: times are written rounded."""
+    return min(_ROUNDING, _ROUNDED_SHARE * dt)
+
+
+def is_calendar(time: float) -> bool:
+    """Whether a time is a year such as 2020, and not one counted from a model's start."""
+    return time >= 1000
+
+
+_Method = Callable[["Schedule", Any], Any]
+
+
+def _operators(op: Callable[[Any, Any], Any]) -> tuple[_Method, _Method]:
+    """With the schedule on the left, and on the right."""
+    return lambda a, b: _combined(op, a, b), lambda a, b: _combined(op, b, a)
 
 
 @dataclass(frozen=True, init=False)
-class Schedule:
+class Schedule(Refusing):
     """Values at given times, such as `Schedule({2020: 0.0, 2023: 0.8})`.
 
     `between="linear"` joins the points with straight lines; `"step"` holds each value until the
@@ -22,6 +46,9 @@ class Schedule:
     times: tuple[float, ...]
     values: tuple[float, ...]
     between: str
+
+    _noun = "a Schedule"
+    _advice = "Make it a parameter's value, and do the arithmetic on that parameter."
 
     def __init__(self, points: Mapping[float, float], between: str = "linear") -> None:
         try:
@@ -52,6 +79,46 @@ class Schedule:
             return float(np.interp(time, self.times, self.values))
         return self.values[max(int(np.searchsorted(self.times, time, side="right")) - 1, 0)]
 
+    __add__, __radd__ = _operators(operator.add)
+    __sub__, __rsub__ = _operators(operator.sub)
+    __mul__, __rmul__ = _operators(operator.mul)
+    __truediv__, __rtruediv__ = _operators(operator.truediv)
+    __pow__, __rpow__ = _operators(operator.pow)
+    __lt__, __gt__ = _operators(operator.lt)
+    __le__, __ge__ = _operators(operator.le)
+
+    def __neg__(self) -> "Schedule":
+        return 0 - self
+
+    def __pos__(self) -> "Schedule":
+        return self
+
     def __repr__(self) -> str:
         points = dict(zip(self.times, self.values, strict=True))
         return f"Schedule({points}, between={self.between!r})"
+
+
+def _combined(op: Callable[[Any, Any], Any], *operands: Any) -> Any:
+    """Where the answer is again straight lines or steps. An expression works out any other."""
+    if any(isinstance(x, Refusing) and not isinstance(x, Schedule) for x in operands):
+        return NotImplemented
+    for operand in operands:
+        if not isinstance(operand, Schedule | Real):
+            raise ModelError(f"A Schedule cannot be combined with {operand!r:.60}. Use a number.")
+    schedules = [x for x in operands if isinstance(x, Schedule)]
+    kinds = {schedule.between for schedule in schedules}
+    scaled = op is operator.mul or (op is operator.truediv and isinstance(operands[1], Real))
+    straight = op in (operator.add, operator.sub) or (scaled and len(schedules) == 1)
+    if len(kinds) > 1 or (kinds == {"linear"} and not straight):
+        raise ModelError(
+            f"The answer would be neither straight lines nor steps, as a Schedule is. "
+            f"{Schedule._advice}"
+        )
+    times = sorted({time for schedule in schedules for time in schedule.times})
+    columns = ([x(t) if isinstance(x, Schedule) else float(x) for t in times] for x in operands)
+    with np.errstate(all="ignore"):
+        values = op(*map(np.array, columns))
+    if not np.isfinite(values).all():
+        time = times[np.isfinite(values).argmin()]
+        raise ModelError(f"This arithmetic on a Schedule has no finite answer at time {time:g}.")
+    return Schedule(dict(zip(times, values, strict=True)), kinds.pop())

@@ -22,6 +22,7 @@ from stochtb.study.values import (
     with_files,
 )
 from stochtb.study.vary import ends, entries
+from stochtb.warning import gathering
 
 if TYPE_CHECKING:
     from stochtb.fitting.results import Fit, Posterior
@@ -87,6 +88,7 @@ class Calibrate(Section):
     """What to fit, to which targets, and how."""
 
     targets: Annotated[Any, with_files(_targets)] = None
+    sheet: str | None = None
     who: Who | None = None
     fit: Annotated[list[Any], entries(ends)]
     method: Literal["least_squares", "bayesian"] = "least_squares"
@@ -100,6 +102,8 @@ class Calibrate(Section):
     def _check_together(self) -> Self:
         if self.targets is None and self.who is None:
             raise ValueError('Give targets = "FILE.csv", rows of targets, or [calibrate.who].')
+        if self.sheet is not None and self.targets is None:
+            raise ValueError("'sheet' is for a workbook of targets. Give one, or remove it.")
         for key in _BAYESIAN if self.method != "bayesian" else ():
             if key in self.model_fields_set:
                 raise ValueError(f'{key!r} is for method = "bayesian". Add that, or remove it.')
@@ -110,7 +114,7 @@ class Calibrate(Section):
         from stochtb.fitting.bayes.posterior import posterior
         from stochtb.fitting.least_squares import calibrate
 
-        settings = without_chance(keywords) | self.given("targets", "who", "fit", "method")
+        settings = without_chance(keywords) | self.given("targets", "sheet", "who", "fit", "method")
         if self.method == "bayesian":
             return posterior(model, self._all_targets(model), self.fit, **settings)
         return calibrate(model, self._all_targets(model), self.fit, **settings)
@@ -133,5 +137,7 @@ class Calibrate(Section):
         from stochtb.fitting.targets import read_targets
 
         parts = [self.who.targets(model)] if self.who else []
-        parts += [] if self.targets is None else [read_targets(model, self.targets)]
-        return sum(parts[1:], parts[0])
+        with gathering() as said:
+            if self.targets is not None:
+                parts.append(read_targets(model, self.targets, self.sheet))
+        return replace(sum(parts[1:], parts[0]), warnings=said)

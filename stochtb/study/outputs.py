@@ -1,7 +1,7 @@
 """The files that a study's work is written to."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Mapping
 from contextlib import suppress
 
 import xarray as xr
@@ -9,7 +9,7 @@ import xarray as xr
 from stochtb.errors import FileError
 from stochtb.library import list_models
 from stochtb.study.schema import Study
-from stochtb.tables.atomic import check_writable
+from stochtb.tables.atomic import Kind, check_writable
 from stochtb.tables.text import as_path
 from stochtb.tables.write import tidy, write_csv
 
@@ -20,20 +20,20 @@ def stem_of(path: str) -> str:
 
 
 def check_outputs(
-    outputs: Iterable[str], source: str, kind: str, study: Study | None = None
+    outputs: Mapping[str, Kind], source: str, kind: str, study: Study | None = None
 ) -> None:
     """Each must be writable, and be neither the source nor a file that the study reads."""
     inputs = {} if kind == "study" and source in list_models() else {as_path(source): kind}
     if study:
         inputs |= {file: "fit" if file == study.fit else "table" for file in study.inputs()}
-    for output in outputs:
-        check_writable(output)
+    for output, written in outputs.items():
         for file, what in inputs.items():
             with suppress(OSError):  # One of the two does not exist.
                 if file.samefile(as_path(output)):
                     raise FileError(
                         f"'{output}' would overwrite the {what} '{file}'. Choose another name."
                     )
+        check_writable(output, written)
 
 
 def saved_note(path: str) -> str:

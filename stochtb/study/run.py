@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from stochtb.analysis.runs import read_keywords
+from stochtb.ensemble.storage.files import FIT, RESULT
 from stochtb.errors import StochTBError
 from stochtb.fitting.results import Fit, Posterior
 from stochtb.study.job import Job, study_model, with_supplied_scenarios
@@ -14,6 +15,7 @@ from stochtb.study.outputs import check_outputs, saved_note, stem_of, write_answ
 from stochtb.study.override import override
 from stochtb.study.read import read_study
 from stochtb.tables.text import as_path
+from stochtb.tables.write import TABLE
 from stochtb.warning import keeps_warnings, warn
 
 
@@ -48,6 +50,7 @@ def run_study(
         warn(
             f"The result is returned without the study's {', '.join(left)}. Give `out` to have "
             "each analysis run, and written beside the result.",
+            kept=False,
         )
     job.check([])
     return (job.after(job.calibrate()) if read.calibrate else job).run(client=client)
@@ -57,7 +60,8 @@ def carry_out(job: Job, source: str, out: str, client: Any, tell: Listener) -> x
     """Do and write all that the study in `source` asks for. Returns its result."""
     tables = {label: f"{stem_of(out)}.{label}.csv" for label in job.study.analyses}
     fits = [f"{stem_of(out)}_fit.nc"] if job.study.calibrate else []
-    check_outputs([out, *fits, *tables.values()], source, "study", job.study)
+    kinds = {out: RESULT} | dict.fromkeys(fits, FIT) | dict.fromkeys(tables.values(), TABLE)
+    check_outputs(kinds, source, "study", job.study)
     job.check(tables)
     note = saved_note(out)
     if fits:

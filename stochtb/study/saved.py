@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stochtb.ensemble.storage.files import load
+from stochtb.ensemble.storage.joined import origin_to_repeat
 from stochtb.ensemble.storage.provenance import origin_of
 from stochtb.errors import InputError
 from stochtb.model.definition import Definition
@@ -31,8 +32,8 @@ class SavedJob(Job):
 
     def __init__(self, study: Study, path: str) -> None:
         result = load(path, lazy=True)
-        self._definition, self._settings = origin_of(result.attrs, f"'{path}'")
-        self._saved = result
+        self._saved, self._called = result, f"'{path}'"
+        self._definition, _ = origin_of(result.attrs, self._called)
         for message in kept_in(result.attrs):
             warn(message)
 
@@ -43,7 +44,7 @@ class SavedJob(Job):
     @cached_property
     def keywords(self) -> dict[str, Any]:
         """As for a study with a [sample], what was drawn goes back to the model's own value."""
-        settings, own = self._settings, self._definition.parameters
+        settings, own = origin_to_repeat(self._saved, self._called)[1], self._definition.parameters
         initial = None if self._saved.attrs.get("history") == "base" else settings.initial
         if initial is not None and initial.ndim > 1:
             raise InputError(

@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice, pairwise
+from dataclasses import replace
+from itertools import islice, pairwise
 
 from stochtb.errors import FileError
 from stochtb.tables.grid import (
@@ -16,7 +17,7 @@ from stochtb.tables.grid import (
     check_size,
     extent,
     find_header,
-    head,
+    framed,
     trim,
 )
 
@@ -37,14 +38,10 @@ def read_delimited(text: str, name: str, names: Sequence[str]) -> Grid:
         delimiter = max(_DELIMITERS, key=lambda mark: _merit(sample, mark, names))
     check_size(name, cells=text.count(delimiter) + text.count("\n"))
 
-    rest = _split(text, delimiter, name)
-    first = head(rest)
-    if not first or not text.strip(_DELIMITERS + " \n"):
-        return Grid(name, [], [], point_is_usual=True)
-    index, _ = find_header(first, names)
-    header, rows = first[index][1], list(chain(first[index + 1 :], rest))
-    _check_lengths(name, header, rows, delimiter)
-    return Grid(name, header, rows, point_is_usual=delimiter == "," or len(header) == 1)
+    rows = list(_split(text, delimiter, name)) if text.strip(_DELIMITERS + " \n") else []
+    grid = framed(name, rows, names, point_is_usual=True)
+    _check_lengths(name, grid.header, grid.rows, delimiter)
+    return replace(grid, point_is_usual=delimiter == "," or len(grid.header) <= 1)
 
 
 def _merit(sample: str, delimiter: str, names: Sequence[str]) -> tuple[int, int]:

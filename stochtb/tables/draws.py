@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from stochtb.errors import InputError, unknown
+from stochtb.model.labels import check_draws, in_one_order, index_of
 from stochtb.model.parameters import Parameter, known_names, members_of, out_of_bounds
 from stochtb.tables.notation import readings
 from stochtb.tables.table import Arrays, Table, read_table
+from stochtb.tables.units import SHARES, parse_unit, scaled
 from stochtb.warning import warn
 
 MOST_LABEL = 2**32 - 1  # Draws and replicates are each one word of a random number's address.
@@ -32,6 +33,7 @@ def read_draws(source: Any, parameters: Mapping[str, Parameter] | None = None) -
     """From a file, a DataFrame, a Dataset or {name: values} to floats over a labelled `draw`.
 
     Given a model's parameters, each column must be one of them or a family, within its bounds.
+    The attribute `labelled` is false where the labels only count the rows.
     """
     known = list(known_names(parameters or {}))
     extras = [name for name in (_LABEL, _KEPT, _REASON) if name not in known]
@@ -48,33 +50,43 @@ def read_draws(source: Any, parameters: Mapping[str, Parameter] | None = None) -
             )
             continue
         members = members_of(parameters, name).values() if parameters else ()
-        values = _values(table, name, rows, next((p.bounds for p in members), (-inf, inf)))
+        values = _values(table, name, rows, next(iter(members), Parameter(0)))
         attrs = getattr(source.get(name), "attrs", {}) if isinstance(source, Mapping) else {}
         columns[name] = ("draw", values, attrs)
+    table.warn_of_unused(table.columns)
     if not columns:
         raise InputError(f"No column of {table.name} is a parameter. Give each its own column.")
     if _LABEL in columns:
         raise InputError("A parameter called 'draw' cannot be in a table. Give it another name.")
-    return xr.Dataset(columns, {"draw": _labels(table, rows) if _LABEL in present else rows})
+    labelled = _LABEL in present or len(rows) < len(table)
+    labels = _labels(table, rows) if _LABEL in present else rows
+    return xr.Dataset(columns, {"draw": labels}, {"labelled": labelled})
 
 
-def shared_labels(columns: Mapping[str, Any]) -> np.ndarray:
-    """The labels of the draws in these arrays. Without any of their own, they count from 0."""
+def shared_length(columns: Mapping[str, Any]) -> int:
     sizes = {name: len(column) for name, column in columns.items()}
     if len(set(sizes.values())) > 1:
         listed = ", ".join(f"{name} has {size:,}" for name, size in sizes.items())
         raise InputError(f"Arrays of parameters must be equally long, but {listed}.")
-    labelled = {n: x for n, x in columns.items() if "draw" in getattr(x, "xindexes", ())}
-    if not labelled:
-        return np.arange(max(sizes.values()))
-    first, column = next(iter(labelled.items()))
-    for name, other in labelled.items():
-        if not other.indexes["draw"].equals(column.indexes["draw"]):
-            raise InputError(
-                f"{first!r} and {name!r} label their draws differently. Put them in the same "
-                "order with the same labels, or pass plain arrays."
-            )
-    return labels_of(column["draw"], first)
+    return max(sizes.values())
+
+
+def lined_up(columns: Mapping[str, Any]) -> tuple[dict[str, Any], np.ndarray | None]:
+    """Series and DataArrays in one order, and their labels if those are of draws."""
+    ordered = in_one_order(columns)
+    indexes = {name: index for name, x in ordered.items() if (index := index_of(x)) is not None}
+    if not indexes:
+        return ordered, None
+    shared_length(ordered)
+    first = next((name for name, x in indexes.items() if x.name == _LABEL), next(iter(indexes)))
+    for name in (name for name, index in indexes.items() if not index.equals(indexes[first])):
+        problem = f"{first!r} and {name!r} label their draws differently"
+        if indexes[name].name == _LABEL:
+            raise InputError(f"{problem}. Give them the same labels, or pass plain arrays.")
+        warn(f"{problem}, so they are paired by position. If that is meant, pass plain arrays.")
+    if indexes[first].name != _LABEL:
+        return ordered, None
+    return ordered, labels_of(xr.DataArray(np.asarray(indexes[first]), name=_LABEL), first)
 
 
 def labels_of(coordinate: xr.DataArray, owner: str) -> np.ndarray:
@@ -95,18 +107,23 @@ def _unfit(labels: np.ndarray) -> np.ndarray:
 
 def _as_table(source: Any, names: list[str]) -> Table:
     if isinstance(source, str | os.PathLike):
-        return read_table(source, "parameter", optional=names)
+        return read_table(source, "parameter", optional=names, sheet=False)
     if hasattr(source, "columns"):
         headers = list(source.columns)
         if len(set(headers)) < len(headers):
             raise InputError(f"The table of draws has a column twice: {headers}.")
         columns = {name: np.asarray(source[name]) for name in headers}
+        several = isinstance(source, pd.DataFrame) and len(source) > 1
+        if several and _LABEL not in headers and not set(source.index.names) & set(names):
+            check_draws(source.index, "the table of parameters")
         for name in getattr(getattr(source, "index", None), "names", ()):
             if name in names:
                 columns.setdefault(name, np.asarray(source.index.get_level_values(name)))
     elif isinstance(source, Mapping) and set(source) - {_LABEL}:
-        given = {name: _column(name, source[name]) for name in source}
-        columns = {_LABEL: shared_labels(given)} | {n: x.to_numpy() for n, x in given.items()}
+        given, labels = lined_up({name: _column(name, source[name]) for name in source})
+        shared_length(given)
+        columns = {} if labels is None else {_LABEL: labels}
+        columns |= {name: np.asarray(column) for name, column in given.items()}
     else:
         raise InputError(
             "draws takes what sample() returns, a DataFrame, a file or {name: values}, with at "
@@ -117,11 +134,12 @@ def _as_table(source: Any, names: list[str]) -> Table:
     return Arrays("the table of draws", columns, names)
 
 
-def _column(name: object, values: Any) -> xr.DataArray:
+def _column(name: object, values: Any) -> Any:
     with suppress(TypeError, ValueError):
-        column = values if isinstance(values, xr.DataArray) else xr.DataArray(values, dims="draw")
-        if column.dims == ("draw",):
-            return column
+        if np.ndim(values) == 1 and getattr(values, "dims", (_LABEL,)) == (_LABEL,):
+            if isinstance(values, pd.Series):
+                check_draws(values.index, repr(name))
+            return values
     raise InputError(f"{name!r} in draws must hold one finite number for each draw.")
 
 
@@ -140,8 +158,11 @@ def _kept_rows(table: Table) -> np.ndarray:
     return rows
 
 
-def _values(table: Table, name: str, rows: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
-    values = table.numbers(name)[rows]
+def _values(table: Table, name: str, rows: np.ndarray, parameter: Parameter) -> np.ndarray:
+    values, bounds, signed = table.numbers(name)[rows], parameter.bounds, table.signed(name)[rows]
+    unit = parse_unit(parameter.unit)
+    if signed.any() and unit and unit.kind in SHARES and unit.size != 1:
+        values[signed] = scaled(values[signed], 1 / unit.size)
     for i in np.flatnonzero(~(np.isfinite(values) & (bounds[0] <= values) & (values <= bounds[1]))):
         place = table.where(rows[i], name)
         if np.isnan(values[i]):

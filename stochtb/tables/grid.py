@@ -1,4 +1,4 @@
-"""A table's cells before they have a meaning: their limits, and the search for the header."""
+"""A table's cells before they have a meaning: their limits, and which rows are the table."""
 
 import re
 import unicodedata
@@ -6,9 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
-from stochtb.errors import FileError
+from stochtb.errors import FileError, InputError
+from stochtb.tables.notation import readings
+from stochtb.warning import warn
 
 MAX_MEGABYTES = 50
 MAX_UNZIPPED_MEGABYTES = 100
@@ -17,6 +19,7 @@ MAX_COLUMNS = 16_384
 MAX_CELLS = 10_000_000
 HEADER_ROWS = 100
 
+_NOTE = re.compile(r"(data )?(sources?|(foot)?notes?|n\.?b\.?) ?\d? ?[:.]|#", re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))
 
 
@@ -32,6 +35,7 @@ class Unusable(NamedTuple):
 
 Cell: TypeAlias = object  # An empty one is "".
 Row: TypeAlias = tuple[int, list[Cell]]
+Sheet: TypeAlias = str | Literal[False] | None  # False where the user has no way to name one
 
 
 @dataclass(frozen=True)
@@ -107,3 +111,51 @@ def find_header(rows: list[Row], names: Sequence[str]) -> tuple[int, int]:
         return index, found[index]
     usual = max(Counter(widths).items(), key=lambda item: item[::-1])[0]
     return next(i for i, width in enumerate(widths) if width >= usual), 0
+
+
+def framed(name: str, rows: list[Row], names: Sequence[str], point_is_usual: bool) -> Grid:
+    """The header and its rows, without the title above them and the notes below."""
+    if not rows:
+        return Grid(name, [], [], point_is_usual)
+    index, found = find_header(head(rows), names)
+    header = rows[index][1]
+    least = max(2, min(3, found))  # A title such as "Year, 2020" has fewer cells than a row.
+    wide = [row for row in rows[:index] if sum(not is_empty(x) for x in row[1]) >= least]
+    if data := [number for number, cells in wide if any(map(_is_number, cells))]:
+        earlier = [row for row in rows[:index] if row[0] < data[-1]]
+        first, shared = find_header(earlier, names)
+        if shared >= min(2, found) > 0 and extent(earlier[first][1]) > 1:
+            raise InputError(
+                f"Rows {earlier[first][0]} and {rows[index][0]} of {name} are both headers. Make "
+                "the two blocks one table, with every column in its first row."
+            )
+        warn(
+            f"Row {data[0]} of {name} has numbers, but is above the header in row "
+            f"{rows[index][0]}, so all above that is left out as a title. Move the header up, or "
+            "delete the title."
+        )
+    return Grid(name, header, without_notes(name, header, rows[index + 1 :]), point_is_usual)
+
+
+def without_notes(name: str, header: list[Cell], rows: list[Row]) -> list[Row]:
+    end = len(rows)
+    while end > 1 and _is_note(rows[end - 1][1], extent(header)):
+        end -= 1
+    for number, cells in rows[end : end + 1]:
+        more = f", as are the {len(rows) - end - 1:,} below it" * (len(rows) > end + 1)
+        warn(
+            f"Row {number} of {name} is left out as a note{more}: {cells[0]!r:.60}. If it is not "
+            "one, fill in its other cells."
+        )
+    return rows[:end]
+
+
+def _is_note(cells: list[Cell], columns: int) -> bool:
+    if not isinstance(cells[0], str):
+        return False
+    words = extent(cells) == 1 < columns and " " in cells[0] and not _is_number(cells[0])
+    return words or bool(_NOTE.match(cells[0]))
+
+
+def _is_number(cell: Cell) -> bool:
+    return bool(readings(cell)) if isinstance(cell, str) else isinstance(cell, int | float)

@@ -1,14 +1,18 @@
 """A schedule from a table of times and values."""
 
+import re
+
 import numpy as np
 
 from stochtb.errors import InputError
-from stochtb.model.schedule import Schedule
-from stochtb.tables.table import Source, Table, names_percent, read_table
+from stochtb.model.labels import TIMES
+from stochtb.model.schedule import Schedule, is_calendar
+from stochtb.tables.notation import readings
+from stochtb.tables.table import REMARKS, Source, Table, read_table
 from stochtb.warning import warn
 
-_TIMES = ("time", "year")
 _VALUE = "value"
+_MULTIPLE = re.compile(r"\b(thousands|millions|lakhs)\b|['’(]000s?\b", re.IGNORECASE)
 
 
 def read_schedule(
@@ -23,12 +27,20 @@ def read_schedule(
     Rows can be in any order. One with an empty value is left out, with a warning.
     """
     named = [] if column is None else [column]
-    optional = [*_TIMES, *([] if named else [_VALUE])]
+    optional = [*TIMES, *([] if named else [_VALUE])]
     table = read_table(path, "schedule", required=named, optional=optional, sheet=sheet)
     time = _time_column(table)
     column = _value_column(table, time) if column is None else column
-    times = table.numbers(time)
-    values = table.proportions(column) if names_percent(column) else table.numbers(column)
+    if all(map(is_calendar, (readings(x).get(".", np.inf) for x in table.text(time)[1:]))):
+        table.drop_column_numbers()
+    if not named:
+        table.warn_of_unused([time, column, *REMARKS], "To read another, name it with `column`.")
+    if multiple := _MULTIPLE.search(column):
+        warn(
+            f"The header {column!r:.80} of {table.name} says {multiple[0]!r}, but its values are "
+            "read as they stand. Write them in full, or rename the column."
+        )
+    times, values = table.numbers(time), table.fractions(column)
     rows: dict[float, int] = {}
     for index in np.flatnonzero(~np.isnan(values)).tolist():
         if np.isnan(times[index]):
@@ -49,7 +61,7 @@ def read_schedule(
 
 
 def _time_column(table: Table) -> str:
-    found = [name for name in _TIMES if name in table]
+    found = [name for name in TIMES if name in table]
     if not found:
         raise InputError(
             f"There is no column 'time' or 'year' in {table.name}, whose header has "

@@ -5,7 +5,8 @@ import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import cached_property
@@ -22,20 +23,31 @@ from stochtb.tables.grid import (
     Cell,
     Grid,
     Percent,
+    Sheet,
     Unusable,
     check_size,
+    extent,
     is_blank,
+    is_empty,
     key,
     trim,
+    without_notes,
 )
 from stochtb.tables.notation import MISSING, marks_shown, readings
 from stochtb.tables.text import decode, read_bytes
+from stochtb.tables.units import scaled
+from stochtb.warning import warn
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+Aliases: TypeAlias = Mapping[str, Sequence[str]]  # other headers that serve for a missing column
+
+REMARKS = ("source", "note")  # columns that are plainly for people
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _PERCENT_HEADER = re.compile(r"%|(?<![a-z])(per_?cent(age)?|pct)(?![a-z])")
+_PERCENTILE = re.compile(r"(?<![\d.,])\d{1,3}([.,]\d+)?_?(%|per_?cent|pct)")
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?\b.*|.* total:?", re.IGNORECASE)
 
 
@@ -46,13 +58,18 @@ class Table:
     `columns` the headers, those that the caller asked for in the caller's spelling.
     """
 
-    def __init__(self, grid: Grid, names: Sequence[str]) -> None:
+    def __init__(self, grid: Grid, names: Sequence[str], aliases: Aliases | None = None) -> None:
         self._grid, self._names = grid, set(names)
         self._headers = [_as_text(cell) for cell in grid.header]
         self._places: dict[str, list[int]] = defaultdict(list)
         for place, header in enumerate(self._headers):
             if header:
                 self._places[key(header)].append(place)
+        letters = [_letters(header) for header in self._headers] if aliases else []
+        for name, others in (aliases or {}).items():
+            if name not in self:
+                known = set(map(_letters, others))
+                self._places[key(name)] = [i for i, own in enumerate(letters) if own in known]
         spelling = {self._place(name): name for name in names if name in self}
         self.name = grid.name
         self.rows = np.array([number for number, _ in grid.rows], dtype=np.int64)
@@ -102,20 +119,28 @@ class Table:
             values[index] = value
         return values
 
-    def proportions(self, column: str) -> np.ndarray:
-        """A column of numbers from 0 to 1. Under a header such as "Success (%)", 87 is 0.87."""
-        place, values = self._place(column), self.numbers(column)
-        cells = self._cells(place)
-        if names_percent(self._headers[place]):
-            bare = np.array([not _is_percentage(cell) for cell in cells], dtype=bool) & (values > 0)
-            if bare.any() and values[bare].max() <= 1:
+    def signed(self, column: str) -> np.ndarray:
+        """Whether each cell is shown with a percent sign."""
+        return np.array([_is_percentage(cell) for cell in self._cells(self._place(column))], bool)
+
+    def fractions(self, column: str) -> np.ndarray:
+        """As `numbers`, but under a header such as "Success (%)", 87 is 0.87."""
+        values = self.numbers(column)
+        if names_percent(self._headers[self._place(column)]):
+            bare = ~self.signed(column) & (abs(values) > 0)
+            if bare.any() and 0 < values[bare].min() <= values[bare].max() <= 1:
                 index = int(bare.argmax())
                 raise InputError(
                     f"{self.where(index, column)} is ambiguous: the header says percent, but no "
                     f"value is above 1, so {values[index]:g} may be a proportion. Rename the "
                     "column, or give the values percent signs."
                 )
-            values[bare] /= 100
+            values[bare] = scaled(values[bare], 0.01)
+        return values
+
+    def proportions(self, column: str) -> np.ndarray:
+        """As `fractions`, each from 0 to 1."""
+        values, cells = self.fractions(column), self._cells(self._place(column))
         for index in np.flatnonzero((values < 0) | (values > 1))[:1].tolist():
             raise InputError(
                 f"{self.where(index, column)} is {_as_text(cells[index])!r:.60}, which is not a "
@@ -125,10 +150,39 @@ class Table:
 
     def percentages(self, column: str) -> np.ndarray:
         """A column that is known to be in percent: 87 and 87% are both 87."""
-        signed = [_is_percentage(cell) for cell in self._cells(self._place(column))]
-        values = self.numbers(column)
-        values[signed] = [float(f"{100 * value:.15g}") for value in values[signed].tolist()]
+        values, signed = self.numbers(column), self.signed(column)
+        values[signed] = scaled(values[signed], 100)
         return values
+
+    def drop_column_numbers(self) -> None:
+        """Official tables number their columns in the row under the header: 1, 2, 3."""
+        (number, cells), *rest = self._grid.rows
+        # A spreadsheet reads (1) as -1.
+        shown = [_as_text(cell).strip("()[]-") for cell in cells[: extent(cells)]]
+        if rest and shown[1:] and shown == [str(i + 1) for i in range(extent(self._grid.header))]:
+            self._grid, self.rows = replace(self._grid, rows=rest), self.rows[1:]
+            warn(
+                f"Row {number} of {self.name} only numbers the columns, so it is left out. If it "
+                "holds values, move it further down."
+            )
+
+    def unused(self, used: Iterable[str]) -> list[str]:
+        """The other columns that hold anything. One that only numbers the rows is no loss."""
+        places = {self._place(column) for column in used if column in self}
+        found = []
+        for place in range(max((len(cells) for _, cells in self._grid.rows), default=0)):
+            header = self._headers[place] if place < len(self._headers) else ""
+            cells = [] if place in places else self._cells(place)
+            index = not place and header in ("", "Unnamed: 0")
+            if not all(is_empty(x) or (index and _as_text(x).isdecimal()) for x in cells):
+                found.append(header or f"column {place + 1}, which has no header")
+        return found
+
+    def warn_of_unused(self, used: Iterable[str], advice: str = "") -> None:
+        if unused := self.unused(used):
+            shown = ", ".join(f"{name!r:.60}" for name in unused[:30]) + ", ..." * bool(unused[30:])
+            remedy = advice or "Give each a name that is read, or delete it."
+            warn(f"These columns of {self.name} are not used: {shown}. {remedy}")
 
     def totals(self) -> np.ndarray:
         """Whether each row is labelled as a total, in one of its first three cells."""
@@ -201,13 +255,20 @@ class Arrays(Table):
         array = self._arrays[self._place(column)]
         return array.astype(float) if array.dtype.kind in "biuf" else super().numbers(column)
 
+    def signed(self, column: str) -> np.ndarray:
+        plain = self._arrays[self._place(column)].dtype.kind in "biuf"
+        return np.zeros(len(self), bool) if plain else super().signed(column)
+
     def _cells(self, place: int) -> list[Cell]:
         return list(map(_frame_cell, self._arrays[place].tolist()))
 
 
 def names_percent(header: str) -> bool:
-    """Whether a header, such as "Success (%)", says that its numbers are percentages."""
-    return bool(_PERCENT_HEADER.search(key(header)))
+    """Whether a header, such as "Success (%)", says that its numbers are percentages.
+
+    One such as "50%" or "80% coverage" names a quantile or a plan.
+    """
+    return bool(_PERCENT_HEADER.search(_PERCENTILE.sub("", key(header))))
 
 
 def read_table(
@@ -216,7 +277,8 @@ def read_table(
     *,
     required: Sequence[str] = (),
     optional: Sequence[str] = (),
-    sheet: str | None = None,
+    aliases: Aliases | None = None,
+    sheet: Sheet = None,
 ) -> Table:
     """Read a CSV, TSV or xlsx file, or a DataFrame. `kind` names it, as in "the district table".
 
@@ -227,14 +289,14 @@ def read_table(
     for name in names:
         if not isinstance(name, str) or not trim(name):
             raise InputError(f"A column's name must be text, not {name!r:.60}.")
-    if sheet is not None and not isinstance(sheet, str):
+    if not (sheet is None or sheet is False or isinstance(sheet, str)):
         raise InputError(f"sheet must be the name of a sheet, not {sheet!r:.60}.")
     grid = _read_grid(source, kind, required, names, sheet)
     if is_blank(grid.header) and not grid.rows:
         raise InputError(
             f"There is nothing in {grid.name}. A {kind} table needs a header and rows."
         )
-    table = Table(grid, names)
+    table = Table(grid, names, aliases)
     for name in required:
         table._place(name)
     if not grid.rows:
@@ -243,7 +305,7 @@ def read_table(
 
 
 def _read_grid(
-    source: Source, kind: str, required: Sequence[str], names: Sequence[str], sheet: str | None
+    source: Source, kind: str, required: Sequence[str], names: Sequence[str], sheet: Sheet
 ) -> Grid:
     if isinstance(source, pd.DataFrame):
         grid = _from_frame(source, f"the {kind} table")
@@ -264,9 +326,13 @@ def _read_grid(
             f"The {kind} table must be a pandas DataFrame or the path of a CSV, TSV or xlsx file, "
             f"not {type(source).__name__}."
         )
-    if sheet is not None:
+    if isinstance(sheet, str):
         raise InputError(f"There are no sheets in {grid.name}. Leave out sheet={sheet!r:.60}.")
     return grid
+
+
+def _letters(header: str) -> str:
+    return re.sub(r"[\W_]", "", key(header))
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Grid:
@@ -280,7 +346,8 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Grid:
     cells = [list(map(_frame_cell, values.tolist())) for _, values in columns]
     rows = enumerate(map(list, zip(*cells, strict=True)), 1)
     header: list[Cell] = [trim(str(label)) for label, _ in columns]
-    return Grid(name, header, [row for row in rows if not is_blank(row[1])], point_is_usual=True)
+    filled = without_notes(name, header, [row for row in rows if not is_blank(row[1])])
+    return Grid(name, header, filled, point_is_usual=True)
 
 
 def _frame_cell(value: object) -> Cell:

@@ -17,15 +17,18 @@ from stochtb.tables.grid import (
     Cell,
     Grid,
     Percent,
+    Sheet,
     Unusable,
     check_size,
     extent,
     find_header,
+    framed,
     head,
     is_blank,
     key,
     trim,
 )
+from stochtb.tables.sheet_marks import check_hidden, fill_merged, with_raised_digits
 
 _UNCALCULATED = Unusable(
     "is a formula with no saved result. Open the file in a spreadsheet, recalculate and save it"
@@ -33,7 +36,7 @@ _UNCALCULATED = Unusable(
 
 
 def read_workbook(
-    content: bytes, name: str, required: Sequence[str], names: Sequence[str], sheet: str | None
+    content: bytes, name: str, required: Sequence[str], names: Sequence[str], sheet: Sheet
 ) -> Grid:
     """The sheet called `sheet`, or else the only visible one that has the required columns."""
     try:
@@ -41,10 +44,13 @@ def read_workbook(
             # openpyxl warns of styles and extensions that it would lose on saving.
             warnings.filterwarnings("ignore", module="openpyxl")
             zeros_are_stale = _inspect(content, name)
+            content = with_raised_digits(content)
             with closing(_open(content, values=True)) as book:
                 page = _choose(book.worksheets, name, required, names, sheet)
                 label = f"sheet '{page.title}' of {name}"
                 rows, doubts = _read(page, label, zeros_are_stale)
+                with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                    xml = archive.read(page._worksheet_path)
             if doubts:
                 with closing(_open(content, values=False)) as book:
                     _mark_formulas(book[page.title], rows, doubts)
@@ -57,10 +63,10 @@ def read_workbook(
             "another format, open it in a spreadsheet and save it as xlsx or CSV."
         ) from error
     filled = [row for row in rows.items() if not is_blank(row[1])]
-    index, _ = find_header(head(filled), names)
-    return Grid(
-        label, filled[index][1] if filled else [], filled[index + 1 :], point_is_usual=False
-    )
+    grid = framed(label, filled, names, point_is_usual=False)
+    fill_merged(grid, xml)
+    check_hidden(grid, xml)
+    return grid
 
 
 def _inspect(content: bytes, name: str) -> bool:
@@ -87,9 +93,9 @@ def _open(content: bytes, *, values: bool) -> Any:
 
 
 def _choose(
-    pages: list[Any], name: str, required: Sequence[str], names: Sequence[str], sheet: str | None
+    pages: list[Any], name: str, required: Sequence[str], names: Sequence[str], sheet: Sheet
 ) -> Any:
-    if sheet is not None:
+    if isinstance(sheet, str):
         exact = [page for page in pages if page.title == sheet]
         for page in exact or [page for page in pages if key(page.title) == key(sheet)]:
             return page
@@ -107,10 +113,10 @@ def _choose(
         scores.append(found if first else -1)
     best = [page for page, score in zip(pages, scores, strict=True) if score == max(scores)]
     if len(best) > 1 and max(scores) >= len(set(map(key, required))):
+        way = "Name one with sheet=, or save it" if sheet is None else "Save the right one"
         raise InputError(
             f"More than one sheet of {name} could be the table: "
-            f"{', '.join(repr(page.title) for page in best[:10])}. Name one with sheet=, or save "
-            "it as a file of its own."
+            f"{', '.join(repr(page.title) for page in best[:10])}. {way} as a file of its own."
         )
     return best[0]
 

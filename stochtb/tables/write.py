@@ -3,16 +3,33 @@
 import os
 import re
 from numbers import Real
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from stochtb.errors import InputError
-from stochtb.tables.atomic import atomic_write
+from stochtb.tables.atomic import Kind, atomic_write
 
 # Some spreadsheets trim blanks first, and some take the full-width signs too.
 _FORMULA = re.compile(r"[\s\ufeff]*[=+\-@＝＋－＠]|[\t\r\n]")
+
+
+# The headers that analyses give, which no table of a user's own is likely to have.
+_ANSWER = re.compile(
+    r"variable,.*,units$|(parameter,(end|order)|against,scenario|source,scenario),"
+    r"|(.*,)?(averted_mean_low|at_time_mcse|chance_visible|why_dropped|draws_used)(,|$)"
+)
+
+
+def _is_answer(path: Path) -> bool:
+    with path.open("rb") as stream:
+        line = stream.readline(10**6).decode(errors="replace").rstrip()
+    return line.startswith("\ufeff") and bool(_ANSWER.match(line[1:]))
+
+
+TABLE = Kind("a table", "CSV", (".csv",), _is_answer)
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -26,7 +43,7 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     safe.columns = pd.Index([_inert(name) for name in frame.columns], dtype=object)
     # Without the byte-order mark, Excel reads UTF-8 as the local code page.
     with (
-        atomic_write(path) as partial,
+        atomic_write(path, TABLE) as partial,
         partial.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as stream,
     ):
         safe.to_csv(stream, index=False, lineterminator="\r\n")

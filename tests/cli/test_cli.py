@@ -153,7 +153,8 @@ def test_ctrl_c_exits_with_130_and_keeps_the_earlier_result(monkeypatch):
     def interrupt(*args, **keywords):
         raise KeyboardInterrupt
 
+    call(QUICK)
+    earlier = Path("india_inh_rif.nc").read_bytes()
     monkeypatch.setattr("stochtb.study.job.simulate", interrupt)
-    Path("india_inh_rif.nc").write_text("earlier")
     assert call(QUICK, status=130).strip() == "Interrupted."
-    assert Path("india_inh_rif.nc").read_text() == "earlier"
+    assert Path("india_inh_rif.nc").read_bytes() == earlier

@@ -11,6 +11,10 @@ CONFIGS = ROOT / "configs"
 PRCC = ROOT / "tests" / "reference" / "preventive_treatment" / "prcc.csv"
 
 
+# Any other warning is an error. This one accounts for the draws that a study's `keep` rejects.
+pytestmark = pytest.mark.filterwarnings("ignore:Kept .* draws. [0-9,]+ did not pass `keep`")
+
+
 def call(*arguments):
     outcome = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
     assert outcome.exit_code == 0, outcome.output

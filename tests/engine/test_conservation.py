@@ -77,6 +77,7 @@ def assert_balanced(found, expected, mode, scale):
 @pytest.mark.parametrize(("mode", "step_rule"), STEPPINGS)
 @settings(max_examples=30)
 @given(system=systems(closed=True), steps=st.integers(1, 24), seed=st.integers(0, 2**64))
+@pytest.mark.filterwarnings("ignore:A comparison with the time is distorted")
 def test_a_closed_population_is_conserved(mode, step_rule, system, steps, seed):
     stocks, _ = run(system, mode, step_rule, steps, seed)
     assert (stocks >= 0).all()
@@ -87,6 +88,7 @@ def test_a_closed_population_is_conserved(mode, step_rule, system, steps, seed):
 @settings(max_examples=50)
 @given(system=systems(), steps=st.integers(1, 24), seed=st.integers(0, 2**64))
 @example(system=([2], [(0, None, "constant", 0, 0.875)]), steps=15, seed=0)  # decays to subnormals
+@pytest.mark.filterwarnings("ignore:A comparison with the time is distorted")
 def test_every_stock_and_the_total_change_by_their_flows(mode, step_rule, system, steps, seed):
     stocks, moved = run(system, mode, step_rule, steps, seed)
     assert (stocks >= 0).all()

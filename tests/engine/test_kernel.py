@@ -10,7 +10,7 @@ from stochtb.engine import layout, runner
 from stochtb.engine.random.philox import philox, set_key
 from stochtb.engine.simd import elementary
 from stochtb.engine.simd.lanes import WIDTH, bits, rows_of, words, words_at
-from stochtb.model import graph
+from stochtb.model.expressions import graph
 
 # The known-answer vectors for philox4x32-10 that come with Random123: counter, key, output.
 VECTORS = [

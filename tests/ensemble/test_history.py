@@ -112,6 +112,7 @@ def test_a_start_before_the_history_is_refused():
         simulate(town(start=1990), start=1980)
 
 
+@pytest.mark.filterwarnings("ignore:.*in scenario 'opening' is 100 throughout")
 def test_a_schedule_in_the_parameters_shapes_the_history_but_one_in_a_scenario_does_not():
     opening = {"inflow": Schedule({1990: 0, 1995: 100}, between="step")}
     model = town(7, start=1990)
@@ -133,6 +134,7 @@ def test_population_scales_the_state_that_the_history_reaches():
         np.testing.assert_allclose(people, filled(10 + np.arange(6)) * 5000 / filled(10))
 
 
+@pytest.mark.filterwarnings("ignore:The history ends with no TB in 1 of 4")
 def test_an_endemic_equilibrium_matches_its_closed_form_on_both_sides_of_the_threshold():
     beta = np.array([0.5, 1.05, 2, 20])
     ill = simulate(endemic(), mode="ode", parameters={"beta": beta})["ill"]

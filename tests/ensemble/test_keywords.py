@@ -24,7 +24,7 @@ VALUES = {
     "save_every": (0.5, "0.5"),
     "record": (["active"], '["active"]'),
     "parameters": ({"self_cure_rate": [0.1, 0.2]}, "{ self_cure_rate = [0.1, 0.2] }"),
-    "initial": ({"susceptible": 99, "active": 1}, "{ susceptible = 99, active = 1 }"),
+    "initial": ({"susceptible": 99, "active_mdr": 1}, "{ susceptible = 99, active_mdr = 1 }"),
     "threads": (1, "1"),
     "progress": (False, "false"),
 }

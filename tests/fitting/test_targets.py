@@ -76,6 +76,7 @@ def test_targets_are_what_simulate_reports(epidemic):
     assert found == pytest.approx([float(value) for _, value in cases], rel=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*overlaps the year to 2000")
 def test_a_count_covers_the_year_before_it_at_any_step_of_the_past_or_future(growing):
     times = np.array([1991, 1995.35, 2000, 2000.5, 2007.05])
     rows = [("birth", time, 1) for time in times] + [("people", 1990, 1), ("people", 1999.95, 1)]

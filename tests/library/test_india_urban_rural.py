@@ -80,11 +80,12 @@ FINER_STEP = {"seed 1": 1 / 384}
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore:.*far outside its plausible range")
 def test_other_parameter_values_match_independent_equations_history_included(case):
     changes, dt = CASES[case], FINER_STEP.get(case, MODEL.dt)
     values = DEFAULTS | changes
     expected = equations.project(values, equations.state_in_1997(values))
-    actual = as_table(run(parameters=changes, dt=dt), VARIABLES)[1:]
+    actual = as_table(run(parameters=changes, dt=dt), VARIABLES).iloc[1:]
     assert set(actual) == {*expected, *NATIONAL}
     assert_tables_match(actual, expected, rtol=1e-4, atol=1e-7)
 

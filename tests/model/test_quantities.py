@@ -20,7 +20,7 @@ OUTPUTS = {
 
 
 @pytest.mark.parametrize("name", OUTPUTS)
-def test_only_a_count_has_a_total_or_a_target_for_part_of_a_year(name):
+def test_only_a_count_has_a_total_and_a_stock_has_no_target_for_part_of_a_year(name):
     make, kind, value = OUTPUTS[name]
     model = stochtb.Model("ward", stop=1, dt=1 / 8)
     ward = model.compartment("ward")
@@ -31,9 +31,11 @@ def test_only_a_count_has_a_total_or_a_target_for_part_of_a_year(name):
     if kind == "count":
         total = stochtb.averted(result, outputs="x", stop=0.25)["baseline_total"].item()
         assert total == pytest.approx(value)
+    else:
+        with pytest.raises(stochtb.InputError, match="not a count"):
+            stochtb.averted(result, outputs="x")
+    if kind == "stock":
+        with pytest.raises(stochtb.InputError, match="instant"):
+            Objective(model, quarter, "rate")
+    else:
         assert Objective(model, quarter, "rate").predict([8]).item() == pytest.approx(value)
-        return
-    with pytest.raises(stochtb.InputError, match="not a count"):
-        stochtb.averted(result, outputs="x")
-    with pytest.raises(stochtb.InputError, match="instant" if kind == "stock" else "year by year"):
-        Objective(model, quarter, "rate")

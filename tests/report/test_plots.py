@@ -112,7 +112,8 @@ def test_the_deterministic_line_of_differences_is_a_difference(result):
     ],
 )
 def test_changed_values_get_a_reason_instead_of_a_deterministic_line(result, change):
-    ax = plot.fan(change(result).assign_attrs(result.attrs), "ill", ax=bare())
+    with xr.set_options(keep_attrs=True):
+        ax = plot.fan(change(result), "ill", ax=bare())
     assert not lines(ax, "_deterministic")
     assert "No deterministic line: the values are not" in note(ax)
 

@@ -68,6 +68,9 @@ def call(line, status=0):
     return outcome
 
 
+pytestmark = pytest.mark.filterwarnings("default:Kept .* draws")
+
+
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -280,7 +283,7 @@ def test_an_analysis_that_fails_late_costs_neither_the_result_nor_the_others():
     [
         ("summary all.nc -o ./all.nc", "overwrite the result"),
         ("analyse averted all.nc -o all.nc", "overwrite the result"),
-        ("summary all.nc -o other.nc", "writes CSV"),
+        ("summary all.nc -o other.nc", "A table is CSV"),
         ("summary all.nc --time 1999", "not a saved time"),
         ("summary absent.nc", "no result file"),
         ("analyse avert all.nc", "Did you mean 'averted'"),

@@ -72,9 +72,9 @@ def test_a_frame_is_not_bound_by_the_limits_of_a_file():
         (
             {
                 "beta": xr.DataArray([1, 2], {"draw": [0, 1]}),
-                "cure": xr.DataArray([1, 2], {"draw": [1, 0]}),
+                "cure": xr.DataArray([1, 2], {"draw": [1, 2]}),
             },
-            "'beta' and 'cure' label their draws differently",
+            "'beta'.* label their draws differently",
         ),
     ],
 )

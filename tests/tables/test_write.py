@@ -43,8 +43,9 @@ def test_a_write_that_fails_leaves_the_old_file_whole(tmp_path, monkeypatch):
         stream.write("half")
         raise OSError(28, "No space left on device")
 
-    (tmp_path / "table.csv").write_text("old")
+    write_csv(pd.DataFrame({"variable": ["old"], "value": 1, "units": "1"}), tmp_path / "table.csv")
+    old = (tmp_path / "table.csv").read_bytes()
     monkeypatch.setattr(pd.DataFrame, "to_csv", fail)
     with pytest.raises(FileError, match="No space"):
         write_csv(pd.DataFrame({"a": [1]}), tmp_path / "table.csv")
-    assert [x.read_text() for x in tmp_path.iterdir()] == ["old"]
+    assert [x.read_bytes() for x in tmp_path.iterdir()] == [old]

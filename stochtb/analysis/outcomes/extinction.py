@@ -22,8 +22,8 @@ from stochtb.ensemble.storage.provenance import origin_of
 from stochtb.errors import InputError
 from stochtb.model.checks import read_names
 from stochtb.model.definition import Definition
+from stochtb.model.expressions.graph import Node
 from stochtb.model.flows import OUTSIDE
-from stochtb.model.graph import Node
 
 # A compartment (None outside the population), and its level if it has the stratum.
 _End = tuple[str | None, str | None]

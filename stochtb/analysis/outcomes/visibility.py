@@ -17,6 +17,7 @@ from stochtb.analysis.arguments import (
 from stochtb.analysis.estimates import indicator, moments
 from stochtb.analysis.runs import read_keywords
 from stochtb.analysis.slabs import run_totals
+from stochtb.analysis.totals import adds_over_strata
 from stochtb.engine.layout import MOST_PEOPLE
 from stochtb.ensemble.keywords import split_keywords
 from stochtb.ensemble.settings import read_settings
@@ -90,7 +91,7 @@ def visibility(
         own: dict[str, Any] = {"population": population, "seed": seed}
         result = simulate(model, scenarios={name: arms[name]}, **(settings | how | own))
         array = selected(result[output], read_select(select, result))
-        if strata_of(array) and not adds and array.dtype.kind != "i":
+        if not adds_over_strata(definition, array):
             raise InputError(
                 f"{output!r} cannot be added up over {' and '.join(strata_of(array))}. "
                 "Choose one level with select."

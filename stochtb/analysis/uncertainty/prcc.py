@@ -13,6 +13,7 @@ from stochtb.analysis.runs import check_unused, mean_of_replicates
 from stochtb.analysis.totals import counts_between
 from stochtb.errors import InputError
 from stochtb.model.checks import read_names
+from stochtb.model.labels import in_one_order
 from stochtb.tables.draws import labels_of, read_draws
 from stochtb.warning import keeps_warnings, warn
 
@@ -53,6 +54,8 @@ def prcc(
         )
     table = read_draws(draws)
     table = table[[name for name in table if "follows" not in table[name].attrs] or list(table)]
+    if hasattr(draws, "iloc") and hasattr(values, "iloc"):
+        values = in_one_order({"draws": draws.iloc[:, 0], "values": values})["values"]
     table, array = _matched(table, values)
     names = list(map(str, table))
     if array.sizes["draw"] < len(names) + 2:

@@ -52,7 +52,8 @@ def propagate(
         raise InputError(f"{both[0]!r} is in both draws and parameters. Leave it out of one.")
     keywords, started = with_history(definition, history, keywords)
     keywords, means = split_keywords(keywords | {"parameters": base | drawn})
-    asked = read_settings(definition, table["draw"].to_numpy(), **keywords)
+    labels = table["draw"].to_numpy() if table.attrs["labelled"] else None
+    asked = read_settings(definition, labels, **keywords)
     failed: dict[int, str] = {}
     record = tuple(dict.fromkeys([*asked.record, *limits]))
     attrs: dict[str, Any] = {

@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.stats import qmc
 
 from stochtb.analysis.uncertainty.distributions import read_variation
+from stochtb.ensemble.memory import free_memory
 from stochtb.ensemble.settings import read_seed
-from stochtb.ensemble.size import free_memory
 from stochtb.ensemble.storage.provenance import seed_attribute
 from stochtb.errors import InputError
 from stochtb.model import checks

@@ -12,8 +12,8 @@ from stochtb.engine.program.lowering import Lowered, Pattern, Source, sources_of
 from stochtb.engine.random import philox
 from stochtb.errors import ModelError
 from stochtb.model.definition import Definition
+from stochtb.model.expressions.graph import OPERATIONS, STATE, TIME, Node, needed
 from stochtb.model.flows import OUTSIDE
-from stochtb.model.graph import OPERATIONS, STATE, TIME, Node, needed
 
 _FIXED_ROWS = {"time": layout.TIME, "clock": layout.CLOCK, "scale": layout.SCALE}
 _COPIES = 4  # of the state: itself, its change, and Runge-Kutta's start and running sum
@@ -43,7 +43,9 @@ class _Assembler:
         # Every rate is lowered, needed or not, so that `outputs` cannot reorder the arithmetic.
         self.rates = [lowered.rate(arrow) for arrow in range(len(definition.arrows))]
         reported = needed(graph.nodes, self.outputs)
+        self.weighted = [x for x in reported if graph.nodes[x].op == "weighted"]
         tallies = [x for x in reported if graph.nodes[x].op in ("count", "integral")]
+        tallies = sorted({*tallies, *(graph.nodes[x].a for x in self.weighted)})
         self.integrals = [x for x in tallies if graph.nodes[x].op == "integral"]
 
         self.change = len(definition.cells) + 1
@@ -51,6 +53,7 @@ class _Assembler:
         self.rows = {graph.zero: layout.ZERO, graph.one: layout.ONE}
         self.rows |= {node: layout.STATE + cell for cell, node in enumerate(lowered.states)}
         self.rows |= {node: self._new_rows(1) for node in tallies}
+        self.rows |= {node: self._new_rows(2) for node in self.weighted}
         self.end_tally = self.size
         self.tallies = {graph.nodes[x].a: self.rows[x] for x in tallies if x not in self.integrals}
         self.sources = {
@@ -62,6 +65,7 @@ class _Assembler:
         stepped = [x for s in self.sources.values() for a in s.arrows for x in self.rates[a]]
         factors = sorted(set(stepped))
         stepped += [graph.nodes[x].a for x in self.integrals]
+        stepped += [graph.nodes[x].b for x in self.weighted]
         self.roots, self.stepped = stepped, set(needed(graph.nodes, stepped))
         self.factors = sorted(factors, key=self._stage)
         self.nodes = sorted(self.stepped.union(reported))
@@ -180,6 +184,9 @@ class _Assembler:
         nodes, rows = self.graph.nodes, self.rows
         code, stages, terms = self._write_code()
         sources, exits = self._write_flows()
+        weights = [
+            (rows[x], rows[nodes[x].a], rows[nodes[x].b], self._new_rows(1)) for x in self.weighted
+        ]
         leaves: dict[Node, int] = {nodes[index]: row for index, row in rows.items()}
         program = Program(
             code,
@@ -190,6 +197,7 @@ class _Assembler:
             sources,
             exits,
             np.array([(rows[x], rows[nodes[x].a]) for x in self.integrals], layout.PAIR),
+            np.array(weights, layout.WEIGHT),
             np.array([rows[node] for node in self.outputs], np.int64),
             len(self.definition.cells),
             self.change,

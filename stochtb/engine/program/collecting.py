@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from stochtb.model.graph import OPERATIONS, STATE, Graph, needed
+from stochtb.model.expressions.graph import OPERATIONS, STATE, Graph, needed
 
 
 def by_compartment(graph: Graph, root: int) -> int:

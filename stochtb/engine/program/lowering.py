@@ -1,5 +1,6 @@
 """Rewrite a model's arithmetic into the form that the kernel steps."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from math import isnan, nan
@@ -9,8 +10,9 @@ import numpy as np
 
 from stochtb.engine.program.collecting import by_compartment
 from stochtb.model.definition import Definition
+from stochtb.model.expressions.graph import OPERATIONS, STATE, TALLY, Graph, Node, evaluate, needed
 from stochtb.model.flows import OUTSIDE
-from stochtb.model.graph import OPERATIONS, STATE, Graph, Node, evaluate
+from stochtb.model.quantities import traits_of
 from stochtb.model.schedule import Schedule
 
 _TERMWISE = ("add", "subtract", "minimum", "maximum")
@@ -63,8 +65,11 @@ class Lowered:
             parameters.append(leaves[0] if len(leaves) == 1 else self._switch(*leaves))
             position += len(parts)
         self.new: list[int] = []
-        for node in definition.nodes:
-            if node.op == "parameter":
+        traits = traits_of(definition)
+        for node, own in zip(definition.nodes, traits, strict=True):
+            if own.adds and own.tallied and node.op in ("multiply", "divide", "gate"):
+                self.new.append(self._weighted(node.op, self.new[node.a], self.new[node.b]))
+            elif node.op == "parameter":
                 self.new.append(parameters[node.a])
             elif node.op == "population":
                 self.new.append(graph.total(self.states))
@@ -83,6 +88,37 @@ class Lowered:
         source, rate = (getattr(self._definition.arrows[arrow], x) for x in ("source", "rate"))
         node = self.new[rate]
         return self._factor(self._scaled(node) if source == OUTSIDE else node)
+
+    def _weighted(self, op: str, a: int, b: int) -> int:
+        """A sum of tallies with a factor. One that can change is applied to each step's events."""
+        graph = self.graph
+        tallies, factor = (a, b) if graph.uses[a] & TALLY else (b, a)
+        if not graph.uses[factor] or not graph.uses[tallies] & TALLY:
+            return graph.apply(op, a, b)
+        weighted = []
+        for tally, weight in self._weights(tallies).items():
+            weight = graph.apply(op, *((weight, factor) if tallies == a else (factor, weight)))
+            weighted.append(graph.add(Node("weighted", tally, weight)))
+        return graph.total(weighted)
+
+    def _weights(self, root: int) -> dict[int, int]:
+        """Each count or integral in a weighted sum of them, with its weight."""
+        graph, found = self.graph, defaultdict(list)
+        shares = defaultdict(list, {root: [graph.one]})
+        for index in filter(shares.__contains__, reversed(needed(graph.nodes, [root]))):
+            (op, a, b, _), weight = graph.nodes[index], graph.total(shares[index])
+            if op == "weighted":
+                found[a].append(graph.apply("multiply", weight, b))
+            elif op in ("count", "integral"):
+                found[index].append(weight)
+            elif op in ("add", "subtract"):
+                shares[a].append(weight)
+                shares[b].append(weight if op == "add" else graph.apply(op, graph.zero, weight))
+            elif op in OPERATIONS and graph.uses[a] & TALLY:
+                shares[a].append(graph.apply(op, weight, b))
+            elif op in OPERATIONS:
+                shares[b].append(graph.apply(op, a, weight))
+        return {tally: graph.total(weights) for tally, weights in found.items()}
 
     def _switch(self, time: int, before: int, after: int) -> int:
         apply, clock = self.graph.apply, self.graph.add(Node("clock"))

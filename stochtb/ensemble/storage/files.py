@@ -4,17 +4,28 @@ import mmap
 import os
 import shutil
 from collections.abc import Hashable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
 import xarray as xr
 
-from stochtb.ensemble.size import free_memory, unfinished_folder
-from stochtb.ensemble.storage.netcdf import NETCDF_FAULTS, NETCDF_LOCK, SIGNATURE, write_compressed
+from stochtb.ensemble.memory import free_memory
+from stochtb.ensemble.size import unfinished_folder
+from stochtb.ensemble.storage.names import restored
+from stochtb.ensemble.storage.netcdf import (
+    NETCDF_FAULTS,
+    NETCDF_LOCK,
+    SIGNATURE,
+    check_name,
+    without_encoding,
+    write_compressed,
+)
 from stochtb.errors import FileError, InputError
 from stochtb.numbers import show_bytes
-from stochtb.tables.atomic import atomic_write
+from stochtb.tables.atomic import Kind, atomic_write, forcing
 from stochtb.tables.text import as_path, open_file
 from stochtb.version import __version__
 
@@ -31,11 +42,32 @@ _USES = {
 }
 
 
-def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+def _holds(kind: str, path: Path) -> bool:
+    """A damaged NetCDF file does, so that its run can be repeated."""
+    with path.open("rb") as stream:
+        if stream.read(len(SIGNATURE)) != SIGNATURE:
+            return False
+        content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    try:
+        with NETCDF_LOCK, netCDF4.Dataset("result", memory=content) as file:
+            return "stochtb_version" in file.__dict__ and file.__dict__.get(KIND, "result") == kind
+    except NETCDF_FAULTS:
+        return path.suffix.lower() == ".nc"
+
+
+RESULT, FIT = (
+    Kind(f"a {kind}", "NetCDF", (".nc",), partial(_holds, kind), check_name)
+    for kind in ("result", "fit")
+)
+
+
+def save(result: xr.Dataset, path: str | os.PathLike[str], *, force: bool = False) -> None:
     """Write a result to a NetCDF-4 file.
 
     An existing file is replaced only once the new one is complete, so a save that fails or is
     interrupted leaves it whole.
+
+    force: replace a file even if it is not a result.
     """
     if not isinstance(result, xr.Dataset):
         advice = "Call its .to_dataset() first." if isinstance(result, xr.DataArray) else ""
@@ -47,11 +79,12 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
         )
     _check_attributes(result)
     stamps = {"stochtb_version": __version__, **result.attrs, "format_version": FORMAT_VERSION}
-    with atomic_write(path) as partial:
+    kind = FIT if result.attrs.get(KIND) == "fit" else RESULT
+    with forcing(force), atomic_write(path, kind) as draft:
         try:
-            write_compressed(result.assign_attrs(stamps), partial)
+            write_compressed(result.assign_attrs(stamps), draft)
         except NETCDF_FAULTS as error:
-            full = shutil.disk_usage(partial).free < result.nbytes
+            full = shutil.disk_usage(draft).free < result.nbytes
             advice = " The disk may be full." if full else ""
             raise FileError(
                 f"Cannot save to '{path}': {str(error).rstrip('.')}.{advice} "
@@ -94,7 +127,7 @@ def read_dataset(path: str | os.PathLike[str], kind: str, lazy: bool = False) ->
             _check_fits(sum(8 * variable.size for variable in rest), path)
             for variable in rest:
                 variable.load()
-            result = result.assign(deferred).drop_encoding()
+            result = without_encoding(restored(result.assign(deferred)))
     except NETCDF_FAULTS as error:
         raise FileError(
             f"Cannot read '{path}': the file is damaged or cut short. "

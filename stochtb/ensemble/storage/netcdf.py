@@ -12,6 +12,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from stochtb.ensemble.storage.names import storable
+
 # HDF5 keeps global state without locks: hold this for as long as any NetCDF file is open.
 # xarray's own locks cover single calls only, and a Ctrl-C inside one leaves it held for ever.
 NETCDF_LOCK = threading.Lock()
@@ -29,8 +31,33 @@ _PLAIN = {"zlib": False, "contiguous": True}
 PIECE = 500_000  # numbers that are copied at a time from a variable that is not in memory
 
 
+def check_name(path: Path) -> None:
+    """Some builds of NetCDF, as on Windows, cannot open a path with letters beyond ASCII."""
+    if not str(path).isascii():
+        try:
+            with NETCDF_LOCK, netCDF4.Dataset(path, "w", format="NETCDF4"):
+                pass
+            if not path.stat().st_size:
+                raise OSError("it wrote to another name")
+        except NETCDF_FAULTS as error:
+            raise OSError(
+                f"NetCDF cannot write in the folder '{path.parent}', perhaps because of the "
+                "accents or other letters in its name"
+            ) from error
+
+
+def without_encoding(data: xr.Dataset) -> xr.Dataset:
+    """As `drop_encoding`, which in some releases of xarray reads every value."""
+    data = data.copy()
+    data.encoding = {}
+    for variable in data.variables.values():
+        variable.encoding = {}
+    return data
+
+
 def write_compressed(data: xr.Dataset, path: Path) -> None:
     """Large variables that are not in memory are copied a piece at a time."""
+    data = storable(data)
     pieces = {
         name: _piece_shape(x.shape)
         for name, x in data.data_vars.items()
@@ -50,6 +77,7 @@ def write_compressed(data: xr.Dataset, path: Path) -> None:
 
 def write_outline(data: xr.Dataset, path: Path) -> None:
     """All but the variables' values. Each gets an unbroken stretch of the file to fill in later."""
+    data = storable(data)
     with _created(data, path, dict.fromkeys(data, _PLAIN)) as file:
         for name, array in data.items():
             file[str(name)][(-1,) * array.ndim] = 0  # The first write claims the whole stretch.
@@ -62,7 +90,7 @@ def _created(data: xr.Dataset, path: Path, later: dict[Hashable, Any]) -> Iterat
     blanks = {k: x.copy(False, np.broadcast_to(x.dtype.type(), x.shape)) for k, x in blanks.items()}
     with NETCDF_LOCK:
         # Chunk sizes and packing inherited from another file would be stale or lossy here.
-        data = data.assign(blanks).drop_encoding().compute()
+        data = without_encoding(data.assign(blanks)).compute()
         encoding = {name: _encoding(x) | later.get(name, {}) for name, x in data.variables.items()}
         with netCDF4.Dataset(path, "w", format="NETCDF4") as file:
             if later:

@@ -31,13 +31,14 @@ from stochtb.ensemble.dataset import Store, blank
 from stochtb.ensemble.plan import Outcome, Plan
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import result_bytes, too_large, unfinished_folder
-from stochtb.ensemble.storage.files import load, save
+from stochtb.ensemble.storage.files import RESULT, load, save
+from stochtb.ensemble.storage.names import stored_name
 from stochtb.ensemble.storage.netcdf import NETCDF_FAULTS, SIGNATURE, write_outline
 from stochtb.ensemble.storage.provenance import attributes
 from stochtb.errors import FileError
 from stochtb.model.definition import Definition
 from stochtb.numbers import show_bytes
-from stochtb.tables.atomic import check_writable, put_in_place
+from stochtb.tables.atomic import check_writable, discard, put_in_place
 from stochtb.warning import warn
 
 _CHECKPOINT = 0.5  # seconds
@@ -55,7 +56,7 @@ class Unfinished(Store):
     """Entering it claims the destination, before any work."""
 
     def __init__(self, definition: Definition, settings: Settings, out: str | os.PathLike[str]):
-        check_writable(out)
+        check_writable(out, RESULT)
         super().__init__(settings)
         self._definition, self._out = definition, out
         self._folder = unfinished_folder(out)
@@ -126,7 +127,8 @@ class Unfinished(Store):
             if amend:
                 final = self._data.with_suffix(".amended")
                 with load(self._data, lazy=True) as whole:
-                    save(amend(whole), final)
+                    save(amend(whole), final, force=True)
+            check_writable(self._out, RESULT)  # Something may have been put there since.
             put_in_place(final, self._target)
         self._worth_keeping = False
         return load(self._out, lazy=True)
@@ -160,7 +162,7 @@ class Unfinished(Store):
         except FileNotFoundError:
             self._remove()
         except ValueError:
-            warn(f"'{self._data}' is damaged, so the run starts again.")
+            warn(f"'{self._data}' is damaged, so the run starts again.", kept=False)
             self._remove()
         else:
             self._progress, self.done, self.failures = progress, progress.done, progress.failures
@@ -177,6 +179,7 @@ class Unfinished(Store):
                 f"'{self._folder}' holds unfinished work with other settings ({size}), "
                 "which this run leaves alone. Repeat that command to finish it, or delete the "
                 "folder once this run has ended.",
+                kept=False,
             )
 
     def _lay_out(self, plan: Plan) -> None:
@@ -187,7 +190,7 @@ class Unfinished(Store):
         except NETCDF_FAULTS as error:
             raise OSError(f"{str(error).rstrip('.')}. The disk may be full") from error
         with h5py.File(self._data, "r") as file:
-            offsets = {name: file[name].id.get_offset() for name in plan.variables}
+            offsets = {name: file[stored_name(name)].id.get_offset() for name in plan.variables}
         size = self._data.stat().st_size
         seed = self.settings.seed if self.settings.seed_drawn else None
         self._progress = Progress(drawn_seed=seed, size=size, offsets=offsets)
@@ -223,7 +226,7 @@ class Unfinished(Store):
     def _remove(self) -> None:
         self._record.unlink(missing_ok=True)  # First, so that it never describes another file.
         for path in [*self._folder.glob(f"{self._data.stem}.*"), *self._folder.glob(".*.partial")]:
-            path.unlink()
+            discard(path)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -19,7 +19,7 @@ from stochtb.fitting.results import Posterior, spread_over
 from stochtb.fitting.targets import describe
 from stochtb.model import checks
 from stochtb.model.model import Model
-from stochtb.warning import warn
+from stochtb.warning import gathering, warn
 
 _MOST_WALKERS = 4096
 _PREDICTED = 1000  # draws behind the table
@@ -32,6 +32,7 @@ def posterior(
     fit: Any,
     *,
     parameters: Any = None,
+    sheet: str | None = None,
     seed: int | None = None,
     progress: bool | None = None,
     walkers: int = 32,
@@ -43,6 +44,7 @@ def posterior(
     targets: as for `calibrate`, but each needs `low` and `high`, its 95% interval.
     fit: names, whose priors cover their ranges, or {name: (low, high)}, or a list that mixes these.
     parameters: values for the other parameters, and one of the places where the search starts.
+    sheet: needed only if several sheets of a workbook could be the targets.
     seed: without one, a seed is drawn. The result records it.
     progress: whether to show a bar. By default, only on a terminal.
     walkers: chains that run side by side, as one batch. Multiples of 16 × threads run fastest.
@@ -52,7 +54,8 @@ def posterior(
     seed = read_seed(seed)
     walkers = checks.whole_number("walkers", walkers, 4, _MOST_WALKERS)
     max_steps = checks.whole_number("max_steps", max_steps, 4)
-    objective = Objective(model, targets, fit, parameters, **settings)
+    with gathering() as said:
+        objective = Objective(model, targets, fit, parameters, sheet, **settings)
     _check_likelihood(objective)
     _check_priors(objective)
     check_design_fits(walkers * max_steps, len(objective.names))
@@ -78,7 +81,7 @@ def posterior(
         table=table,
         diagnostics=diagnostics,
         converged=not doubts,
-        problems=problems,
+        problems=[*said, *problems],
         seed=seed,
         walkers=walkers,
         steps=chains.values.shape[1],

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from stochtb.model.expression import Expression, Operand
+from stochtb.model.expressions.expression import Expression, Operand
 from stochtb.model.model import Model
 
 

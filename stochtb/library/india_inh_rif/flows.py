@@ -4,7 +4,7 @@ from functools import reduce
 from operator import or_
 
 from stochtb.library.india_inh_rif.care import Care
-from stochtb.model.functions import where
+from stochtb.model.expressions.functions import where
 from stochtb.model.model import Model
 
 STRAINS = ("sensitive", "inh", "mdr")

@@ -1,8 +1,8 @@
 """The compartments, the flows between them, and the history."""
 
 from stochtb.library.india_urban_rural.care import Care
-from stochtb.model.expression import Expression
-from stochtb.model.functions import minimum
+from stochtb.model.expressions.expression import Expression
+from stochtb.model.expressions.functions import minimum
 from stochtb.model.model import Model
 
 STRAINS = ("ds", "mdr")

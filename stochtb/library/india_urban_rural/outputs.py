@@ -27,7 +27,9 @@ def add_outputs(model: Model) -> None:
     relapses = flows["relapse"] | flows["second_line_relapse"]
     public, private = flows["public_start"], flows["private_start"]
     referrals = flows["referral_on_return"] | flows["referral_on_failure"]
-    add_common_outputs(model, cases=cases.count, mdr_cases=mdr_cases, deaths=deaths.count, ill=ill)
+    add_common_outputs(
+        model, cases=cases.count, mdr_cases=mdr_cases, deaths=deaths.count, ill=ill, any_cause=True
+    )
 
     for name, flow, meaning in [
         ("relapses", relapses, "Relapses after apparent success, which incidence leaves out"),
@@ -56,7 +58,7 @@ def add_outputs(model: Model) -> None:
     for name, flow, meaning in [
         ("national_public_starts", public, "Public first-line courses (notifications)"),
         ("national_second_line_starts", referrals, "First second-line courses (MDR notifications)"),
-        ("national_tb_deaths", deaths, "Deaths caused by TB"),
+        ("national_tb_deaths", deaths, "Deaths of people with TB, from any cause,"),
     ]:
         meaning = f"{meaning} expected in national_population"
         model.output(name, (scale * flow.rate.sum()).integral, meaning=meaning, unit="people")

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from stochtb.model.expression import Expression
-from stochtb.model.functions import where
+from stochtb.model.expressions.expression import Expression
+from stochtb.model.expressions.functions import where
 from stochtb.model.model import Model
 
 

@@ -1,7 +1,7 @@
 """The strata, the compartments, and the flows between them."""
 
 from stochtb.library.india_xpert.care import Visit
-from stochtb.model.expression import Expression
+from stochtb.model.expressions.expression import Expression
 from stochtb.model.model import Model
 
 STRAINS = ("ds", "mdr")

@@ -8,7 +8,7 @@ from stochtb.library.common import (
     per_100k_years,
 )
 from stochtb.library.india_xpert.care import Visit
-from stochtb.model.expression import Expression
+from stochtb.model.expressions.expression import Expression
 from stochtb.model.model import Model
 
 

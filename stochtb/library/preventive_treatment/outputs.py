@@ -20,12 +20,21 @@ def add_outputs(model: Model) -> None:
         mdr_cases=cases.sel(strain="rr") + flows["acquired_resistance"].count,
         deaths=deaths,
         ill=people(model, ACTIVE),
+        any_cause=True,
     )
 
     for name, count, meaning in [
         ("incidence_hiv", cases.sel(hiv=WITH_HIV), "Incidence of TB with HIV"),
-        ("mortality_hiv_negative", deaths.sel(hiv="negative"), "Mortality from TB without HIV"),
-        ("mortality_hiv_positive", deaths.sel(hiv=WITH_HIV), "Mortality from TB with HIV"),
+        (
+            "mortality_hiv_negative",
+            deaths.sel(hiv="negative"),
+            "Mortality with TB and without HIV, from any cause",
+        ),
+        (
+            "mortality_hiv_positive",
+            deaths.sel(hiv=WITH_HIV),
+            "Mortality with TB and HIV, from any cause",
+        ),
         ("notifications", notified, "Starts of treatment after a diagnosis"),
     ]:
         meaning = f"{meaning}, in the whole population"

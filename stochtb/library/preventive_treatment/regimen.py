@@ -4,8 +4,8 @@ from collections.abc import Callable
 from math import comb, factorial, log
 from typing import NamedTuple
 
-from stochtb.model.expression import Expression
-from stochtb.model.functions import minimum
+from stochtb.model.expressions.expression import Expression
+from stochtb.model.expressions.functions import minimum
 from stochtb.model.model import Model
 
 TRIAL_YEARS = 2

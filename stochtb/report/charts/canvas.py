@@ -11,6 +11,7 @@ from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 from matplotlib.transforms import Bbox, offset_copy
 
 from stochtb.errors import InputError
+from stochtb.model.schedule import is_calendar
 from stochtb.report.charts.text import literal, wrapped
 
 INK, GREY = "#222222", "#777777"
@@ -55,7 +56,7 @@ def time_axis(ax: Axes, first: float, last: float) -> str:
     ax.xaxis.set_major_formatter(formatter)
     if last > first:
         ax.set_xlim(first - 0.015 * (last - first), last + 0.015 * (last - first))
-    return "Year" if first >= 1000 else "Time (years)"
+    return "Year" if is_calendar(first) else "Time (years)"
 
 
 def name_rows(ax: Axes, names: Sequence[str]) -> None:

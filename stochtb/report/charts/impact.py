@@ -23,6 +23,7 @@ from stochtb.analysis.outcomes.extinction import extinction
 from stochtb.analysis.slabs import run_totals
 from stochtb.analysis.totals import counts_between
 from stochtb.errors import InputError
+from stochtb.model.schedule import is_calendar
 from stochtb.numbers import share, show_figure
 from stochtb.report.charts import canvas
 from stochtb.report.charts.scenarios import chosen, looks, marks, with_scenarios
@@ -99,7 +100,7 @@ def averted(
     elif narrow:
         entries = []
         note += " They differ so little that bars show the means. The figures span 95% of runs."
-    period = f"{start:g} to {stop:g}" if start >= 1000 else f"years {start:g} to {stop:g}"
+    period = f"{start:g} to {stop:g}" if is_calendar(start) else f"years {start:g} to {stop:g}"
     title = f"{array.attrs.get('long_name', output)} averted, {period}"
     x = f"Fewer than in {base} ({canvas.units_of(array.attrs)})"
     return canvas.finish(ax, title, x, "", entries, note)

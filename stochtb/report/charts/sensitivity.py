@@ -11,6 +11,7 @@ from stochtb.analysis.arguments import names_in, of_scenario, read_name
 from stochtb.analysis.outcomes.series import check_summable
 from stochtb.errors import InputError
 from stochtb.model import checks
+from stochtb.model.schedule import is_calendar
 from stochtb.numbers import show_figure, show_interval
 from stochtb.report.charts import canvas
 from stochtb.report.charts.text import wrapped
@@ -127,7 +128,7 @@ def _one_case(array: xr.DataArray, scenario: Any) -> tuple[xr.DataArray, str]:
     where = ""
     if "time" in array.coords:
         time = array["time"].item()
-        where = f" at {time:g}" if time >= 1000 else f" at year {time:g}"
+        where = f" at {time:g}" if is_calendar(time) else f" at year {time:g}"
     picked = [
         f"{key}: {x.item()}"
         for key, x in array.coords.items()

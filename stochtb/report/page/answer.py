@@ -210,7 +210,7 @@ def effect_cells(subject: Subject, finding: Finding, scenario: str) -> dict[str,
 
 def setting(subject: Subject) -> str:
     """Whom the counts are of."""
-    if subject.population is None:
+    if subject.population is None or subject.unrecorded:
         return ""
     people = figure(subject.population)
     about = "" if people == f"{subject.population:,.0f}" else "about "

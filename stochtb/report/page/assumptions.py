@@ -54,7 +54,7 @@ def meaning_of(subject: Subject, scenario: str) -> str:
     own = subject.definition.scenarios.get(scenario)
     if own is None or not own.meaning:
         return ""
-    altered = subject.settings.scenarios.get(scenario) != own.values
+    altered = subject.settings.scenarios.get(scenario, own.values) != own.values
     return own.meaning + " (altered for this run)" * altered
 
 

@@ -16,9 +16,13 @@ from stochtb.analysis.arguments import (
     strata_of,
     times_of,
 )
+from stochtb.analysis.totals import adds_over_strata
+from stochtb.ensemble.storage.joined import unrecorded
 from stochtb.ensemble.storage.provenance import origin_of
 from stochtb.errors import InputError
 from stochtb.model.quantities import adds_over_time
+from stochtb.model.schedule import is_calendar
+from stochtb.warning import kept_in
 
 # The counts of which less is known to be better.
 BURDENS = {"new_cases": "TB cases", "tb_deaths": "TB deaths"}
@@ -48,6 +52,8 @@ class Subject:
         check_not_compared(result, "A report")
         self.result, self.population = result, population
         self.definition, self.settings = origin_of(result.attrs, called)
+        self.unrecorded, _ = unrecorded(result, (self.definition, self.settings))
+        self.warnings = kept_in(result.attrs)
         self.names = [name for name in self.definition.variables if name in result.data_vars]
         if not self.names or not {"scenario", "time"} <= set(result.coords):
             raise InputError(
@@ -71,7 +77,7 @@ class Subject:
 
     def year(self, time: float) -> str:
         """A model that starts from 0 does not count in calendar years."""
-        return f"{time:.10g}" if self.times[0] >= 1000 else f"year {time:.10g}"
+        return f"{time:.10g}" if is_calendar(self.times[0]) else f"year {time:.10g}"
 
     @property
     def period(self) -> str:
@@ -92,6 +98,7 @@ class Subject:
         if not self.has_every_time:
             return []
         names = [name for name in self._ranked if adds_over_time(self.definition, name)]
+        names = [name for name in names if adds_over_strata(self.definition, self.result[name])]
         names = [name for name in BURDENS if name in names] or names[:MOST_COUNTS]
         return [self.measure(name, {}) for name in names]
 

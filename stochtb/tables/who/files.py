@@ -12,6 +12,7 @@ from stochtb.tables.grid import key
 from stochtb.tables.table import Source, read_table
 from stochtb.tables.text import as_path
 from stochtb.tables.who.countries import Countries
+from stochtb.tables.who.long_headers import LONG_HEADERS
 
 Paths: TypeAlias = Source | Iterable[Source]
 
@@ -49,7 +50,9 @@ class WhoFile:
     """One file, with a row for each country and year."""
 
     def __init__(self, source: Source) -> None:
-        self.table = table = read_table(source, "WHO", optional=[*_LABELS, "year", *_COLUMNS])
+        self.table = table = read_table(
+            source, "WHO", optional=[*_LABELS, "year", *_COLUMNS], aliases=LONG_HEADERS, sheet=False
+        )
         if not any(column in table for column in _COLUMNS):
             raise InputError(
                 f"There are none of WHO's estimates, such as e_inc_100k or e_rr_pct_new, in "

@@ -10,12 +10,14 @@ import pandas as pd
 
 from stochtb.errors import InputError, unknown
 from stochtb.model import checks
-from stochtb.model.model import Model
+from stochtb.model.model import Model, definition_of
+from stochtb.model.schedule import is_calendar
+from stochtb.tables.units import factor_to, parse_unit
 from stochtb.tables.who.files import BURDEN, MEASURES, POPULATION, Measure, Paths, WhoFiles
 from stochtb.warning import warn
 
 _DEATHS_BY_HIV = ("mortality_hiv_negative", "mortality_hiv_positive")
-_PERCENT = ("percent", "%")
+UNITS = "units"  # an attribute of the table: the time, value and unit of each target
 _CALENDAR = range(1000, 10_000)
 
 
@@ -35,9 +37,9 @@ def who_targets(
     `time_zero`, the calendar year that begins at the model's time 0.
 
     `measures` names the estimates to take, or maps each to the name of an output. By default they
-    are all that the files hold and, given a `model`, that it has an output for. Rates are per
-    100,000 and shares are proportions. Whatever is left out is named in a warning, and in the
-    table's `attrs["skipped"]`.
+    are all that the files hold and, given a `model`, that it has an output for. Values are in
+    their outputs' units; without a model, rates are per 100,000 and shares are proportions.
+    Whatever is left out is named in a warning, and in the table's `attrs["skipped"]`.
     """
     asked, origin = _years(years), _origin(time_zero, model)
     outputs = _outputs(measures, model)
@@ -59,11 +61,13 @@ def who_targets(
     if measures is None and model is not None:
         skipped += _count_deaths_once(estimates)
 
-    rows = [
-        (outputs[name], year + 1 - origin, *_scaled(numbers, name, outputs[name], model))
-        for name, by_year in estimates.items()
-        for year, numbers in by_year.items()
-    ]
+    rows, units = [], []
+    for name, by_year in estimates.items():
+        factor = _factor(name, outputs[name], model)
+        for year, numbers in by_year.items():
+            values = [float(f"{number * factor:.12g}") for number in numbers]
+            rows.append((outputs[name], year + 1 - origin, *values))
+            units.append([year + 1 - origin, values[0], _unit(name)])
     place, reasons = files.countries.names[code], "".join(f"\n- {reason}" for reason in skipped)
     if not rows:
         held = _spans({year for file in files.by_column.values() for year in file.rows(code)})
@@ -75,6 +79,8 @@ def who_targets(
         warn(f"Left out of WHO's targets for {place}:{reasons}")
     frame = pd.DataFrame(rows, columns=["output", "time", "value", "low", "high"])
     frame.attrs = {"country": place, "skipped": skipped}
+    if model is None:  # A fit converts each value that has not been changed since.
+        frame.attrs[UNITS] = units
     return frame
 
 
@@ -94,7 +100,7 @@ def _origin(time_zero: object, model: object) -> float:
     """The calendar time at which the model's clock reads 0."""
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model must be a model, as load_model gives, not {model!r:.60}.")
-    calendar = model is None or model.start >= _CALENDAR.start
+    calendar = model is None or is_calendar(model.start)
     if time_zero is None:
         if model is not None and not calendar:
             raise InputError(
@@ -195,19 +201,26 @@ def _count_deaths_once(estimates: dict[str, dict[int, list[float]]]) -> list[str
     return [reason] if twice else []
 
 
-def _scaled(numbers: list[float], name: str, output: str, model: Model | None) -> list[float]:
-    """Estimates in the unit of their output, which must not be one of another kind."""
+def _unit(name: str) -> str:
+    """Of a measure's targets, where there is no model to ask."""
+    return "proportion" if MEASURES[name].unit == "percent" else "per 100,000"
+
+
+def _factor(name: str, output: str, model: Model | None) -> float:
+    """From WHO's unit to that of the output, which must not be one of another kind."""
     share = MEASURES[name].unit == "percent"
-    unit = "" if model is None else model.outputs[output].unit.strip().casefold()
-    other_kind = unit.startswith("per ") if share else unit in (*_PERCENT, "proportion")
-    if other_kind or unit == "people":
+    if model is None:
+        return 0.01 if share else 1
+    own = model.outputs[output].unit
+    unit = parse_unit(own)
+    if own != "1" and unit and unit.kind != ("share" if share else "rate"):
         raise InputError(
             f"WHO's {name} is {'a share' if share else 'per 100,000'}, but the unit of the output "
-            f"{output!r} is {unit!r}. Use measures to pair it with another, or to leave it out."
+            f"{output!r} is {own!r}. Use measures to pair it with another, or to leave it out."
         )
-    divisor = 100 if share and unit not in _PERCENT else 1
-    # 0.68% is 0.0068, not 0.0068000000000000005.
-    return [float(f"{number / divisor:.12g}") for number in numbers]
+    return _factor(name, output, None) * factor_to(
+        definition_of(model), output, _unit(name), name, False
+    )
 
 
 def _spans(years: Iterable[int]) -> str:

@@ -56,6 +56,7 @@ def test_compartments_that_only_one_strain_enters_count_as_that_strain():
     assert (extinction(result, select={"strain": "ds"})["at_time"] == 1).all()
 
 
+@pytest.mark.filterwarnings("ignore:initial gives .* one number")
 def test_the_uninfected_never_count_as_a_strain():
     for name in stochtb.list_models():
         model = stochtb.load_model(name)

@@ -55,6 +55,7 @@ def test_one_way_averages_replicates(town):
     np.testing.assert_allclose(table["arrivals"].values[0, :, 0, -1], [50, 100, 200], atol=2.5)
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside its plausible range")
 def test_an_end_that_cannot_run_is_nan_and_reported(town):
     with pytest.warns(UserWarning, match="1 of 4 ends cannot run.*outflow = 50"):
         table = one_way(town, "people", vary=["inflow", {"outflow": (0.05, 50)}])
@@ -163,6 +164,7 @@ def test_sobol_gives_one_parameter_everything_and_a_constant_nothing(town):
     np.testing.assert_allclose(found.sel(time=1), 1, atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside its plausible range")
 def test_sobol_names_the_end_that_cannot_run(town):
     with pytest.raises(SimulationError, match=r"high end of 'outflow'.*too fast"):
         sobol(town, size=32, vary=["inflow", {"outflow": (0.1, 15)}], seed=1)

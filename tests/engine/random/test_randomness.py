@@ -62,6 +62,7 @@ def test_the_other_draws_change_nothing(epidemic):
     xr.testing.assert_equal(many.isel(draw=1, replicate=slice(50)), few.isel(draw=1))
 
 
+@pytest.mark.filterwarnings("ignore:The flow 'arrival' leads to every level")
 def test_replicates_draws_steps_compartments_and_seeds_are_uncorrelated():
     model = Model("arrivals", stop=2, dt=1)
     towns = model.compartment("town", strata=model.stratum("place", ["north", "south"]))

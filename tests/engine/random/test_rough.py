@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numba import njit
-from scipy import stats
+from scipy import special, stats
 
 from stochtb.engine.random import inversion, rejection
 from stochtb.engine.simd.lanes import WIDTH, floats, rows_of, singles
@@ -61,16 +61,25 @@ def test_a_rough_sum_stays_well_within_its_margin(least):
     assert decided.mean() > 0.94
 
 
+def log_factorial_ratio(a, b):
+    """By Stirling's series where both are large, since their log-factorials lose their digits."""
+    x, y = np.maximum(a, 1), np.maximum(b, 1)
+    series = (x + 0.5) * np.log1p((x - y) / y) + (x - y) * (np.log(y) - 1) + (1 / x - 1 / y) / 12
+    return np.where(
+        np.minimum(a, b) > 1000, series, special.gammaln(a + 1) - special.gammaln(b + 1)
+    )
+
+
 @pytest.mark.parametrize("most", [1.2 * inversion.INVERT_BELOW, 1e4, 1e12])
 @pytest.mark.parametrize("reach", [3, 12])
 def test_a_rough_verdict_is_the_exact_one_for_every_v_with_that_digit(most, reach):
     """The hats are aimed at the boundary, where nearly all real attempts are far from it."""
     rng = np.random.default_rng(2)
     n, p = binomials(rng, inversion.INVERT_BELOW, most)
-    mean, exact = n * p, stats.binom(n, p)
+    mean, mode = n * p, np.floor((n + 1) * p)
     k = np.round(mean + np.sqrt(mean * (1 - p)) * rng.uniform(-reach, reach, CASES)).clip(0, n)
-    # logpmf takes differences of log-factorials, which lose their digits.
-    log_mass = np.log(exact.pmf(k) / exact.pmf(np.floor((n + 1) * p)))
+    log_mass = (k - mode) * np.log(p / (1 - p))
+    log_mass -= log_factorial_ratio(k, mode) + log_factorial_ratio(n - k, n - mode)
     digit = np.floor(np.exp(rng.uniform(-0.5, np.log(rejection.BASE), CASES)))
     miss = rng.choice([-1, 1], CASES) * 10 ** rng.uniform(-5, 1, CASES)
     log_hat = np.maximum(log_mass + miss - np.log((digit + 0.5) / rejection.BASE), -60)

@@ -175,7 +175,7 @@ def test_replacing_a_file_keeps_its_mode_and_the_links_to_it(path):
     path.chmod(0o640)
     link = path.with_name("latest.nc")
     link.symlink_to(path)
-    with atomic_write(link) as partial:
+    with atomic_write(link, files.RESULT) as partial:
         partial.write_text("new")
     assert link.is_symlink()
     assert path.read_text() == "new"
@@ -189,7 +189,7 @@ def test_replacing_a_file_keeps_its_mode_and_the_links_to_it(path):
 )
 def test_an_unwritable_destination_is_refused(tmp_path, name, message):
     with pytest.raises(stochtb.FileError, match=message):
-        check_writable(f"{tmp_path}/{name}")
+        check_writable(f"{tmp_path}/{name}", files.RESULT)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs named pipes")
@@ -200,7 +200,7 @@ def test_only_an_ordinary_file_is_replaced(tmp_path):
 
 
 def test_checking_a_destination_leaves_nothing_behind(tmp_path):
-    check_writable(tmp_path / "new.nc")
+    check_writable(tmp_path / "new.nc", files.RESULT)
     assert list(tmp_path.iterdir()) == []
 
 

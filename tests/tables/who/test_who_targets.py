@@ -60,7 +60,7 @@ def test_a_year_is_in_our_units_at_the_time_that_ends_it(folder):
     assert list(targets["output"]) == list(expected)
     assert set(targets["time"]) == {2025}
     np.testing.assert_array_equal(numbers(targets), list(expected.values()))
-    assert targets.attrs == {"country": "Kenya", "skipped": []}
+    assert (targets.attrs["country"], targets.attrs["skipped"]) == ("Kenya", [])
 
 
 def test_files_in_either_order_equal_their_folder(folder):
@@ -210,7 +210,11 @@ def test_a_model_without_calendar_years_needs_its_time_zero(folder):
 def test_total_mortality_stays_in_the_years_that_lack_a_part():
     burden = invented(BURDEN)
     burden.loc[burden["year"] == 2020, "e_mort_tbhiv_100k"] = NAN
-    model = own_model(tb_mortality="", mortality_hiv_negative="", mortality_hiv_positive="")
+    model = own_model(
+        **dict.fromkeys(
+            ["tb_mortality", "mortality_hiv_negative", "mortality_hiv_positive"], "per 100,000"
+        )
+    )
     targets = who_targets(burden, "Kenya", model=model)
     assert list(targets.query("output == 'tb_mortality'")["time"]) == [2021]
 

@@ -1,7 +1,7 @@
 """Functions of expressions."""
 
 from stochtb.errors import ModelError
-from stochtb.model.expression import Expression, Operand
+from stochtb.model.expressions.expression import Expression, Operand
 
 
 def exp(x: Operand) -> Expression:

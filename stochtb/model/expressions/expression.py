@@ -2,28 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import product
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochtb.errors import ModelError
+from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
-from stochtb.model.graph import TALLY, Graph, Node
+from stochtb.model.expressions.axes import Axes, Chosen, all_levels, cells, shape, shared_levels
+from stochtb.model.expressions.graph import PEOPLE, TALLY, Graph, Node, needed
+from stochtb.model.labels import as_series, by_labels, is_labelled, pick, strata_of
+from stochtb.model.operators import Refusing
 from stochtb.model.schedule import Schedule
+from stochtb.warning import warn
 
-Axes = dict[str, tuple[str, ...]]
+_TERMWISE = ("add", "subtract")
+_FUNCTIONS = ("exp", "log", "minimum", "maximum")
 
 
 class Scope(Graph):
-    """One model's graph, with the schedules that its expressions refer to."""
+    """One model's graph, with the strata and schedules that its expressions refer to."""
 
     def __init__(self) -> None:
         super().__init__()
         self.schedules: list[Schedule] = []
+        self.strata: Axes = {}
+        self.warnings: list[str] = []
+
+    def warn(self, message: str) -> None:
+        """The model keeps it, for every result that it makes."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            warn(message)
 
     def expression(self, value: Operand) -> Expression:
         if isinstance(value, Expression):
@@ -34,15 +46,40 @@ class Scope(Graph):
             if value not in self.schedules:
                 self.schedules.append(value)
             return self.leaf("schedule", self.schedules.index(value))
-        if isinstance(value, Real):
+        if isinstance(value, Real | np.bool_):
             return Expression(self, {}, self.number(float(value)))
+        if is_labelled(value):
+            return self._labelled(value)
         raise ModelError(
-            f"{value!r} is not a number, a Schedule or an expression. Build it from the model's "
-            "parameters and compartments; for a value by level, use the stratum's map()."
+            f"{value!r:.80} is not a number, a Schedule or an expression. Build it from the "
+            "model's parameters and compartments; for a value by level, use the stratum's map()."
         )
 
     def leaf(self, op: str, index: int = 0) -> Expression:
         return Expression(self, {}, self.add(Node(op, index)))
+
+    def _labelled(self, value: object) -> Expression:
+        """Its names or its labels must say which of the model's strata it is by."""
+        what, index = "the labelled values", as_series(value).index
+        backwards = dict(reversed(self.strata.items()))
+        try:
+            strata = strata_of(index, self.strata, what)
+            if strata != strata_of(index, backwards, what):
+                raise ModelError(
+                    f"These labels fit more than one stratum, such as {strata[0]!r}. Name each "
+                    "dimension after its stratum, as with .rename_axis(index=..., columns=...)."
+                )
+            axes = {name: levels for name, levels in self.strata.items() if name in strata}
+            given = by_labels(value, axes, what)
+        except InputError as error:
+            raise ModelError(str(error)) from None
+        nodes = []
+        for levels in cells(axes):
+            one: Any = pick(given, levels, what, axes)
+            if one is None or one != one:
+                raise ModelError(f"There is no value for {levels} in {what}. Give every level one.")
+            nodes.append(self.expression(one)._nodes)
+        return Expression(self, axes, nodes)
 
 
 _Method = Callable[["Expression", "Operand"], "Expression"]
@@ -53,16 +90,39 @@ def _operators(op: str) -> tuple[_Method, _Method]:
     return lambda a, b: a._combine(op, b), lambda a, b: a._combine(op, b, reverse=True)
 
 
-class Expression:
+def _logic(sign: str, combine: _Method) -> _Method:
+    def method(a: Expression, b: Operand) -> Expression:
+        return combine(a._condition(sign), a._scope.expression(b)._condition(sign))
+
+    return method
+
+
+def _comparison(a: Expression, b: Any, equal: bool) -> Expression:
+    def build() -> Expression:
+        both = (a <= b) * (a >= b)
+        if any(a._scope.nodes[x].op == "clock" for x in needed(a._scope.nodes, both._nodes.flat)):
+            raise ModelError(
+                "The time passes a value between two steps, so == and != cannot compare it. "
+                "Write (time >= a) & (time < b)."
+            )
+        return both if equal else 1 - both
+
+    if isinstance(b, Real):
+        return build()
+    return Comparison(a._scope, build, (a is b) == equal)
+
+
+class Expression(Refusing):
     """Arithmetic on parameters, compartments and time. It is data: nothing is computed yet."""
 
-    __array_ufunc__ = None  # so that a NumPy number on the left defers to this class
+    _noun = "an expression"
+    _advice = "Use + - * / **, comparisons, abs(), .sel() or stochtb.where."
 
     def __init__(self, scope: Scope, axes: Axes, nodes: ArrayLike) -> None:
         self._scope, self._axes = scope, axes
         self._nodes = np.asarray(nodes, dtype=np.int64).reshape(shape(axes))
 
-    def sel(self, **levels: str | Sequence[str]) -> Expression:
+    def sel(self, /, **levels: str | Sequence[str]) -> Expression:
         """Select by level. One level drops the stratum; a list of levels keeps it."""
         axes, nodes = dict(self._axes), self._nodes
         for name, chosen in levels.items():
@@ -79,10 +139,10 @@ class Expression:
                 nodes = np.asarray(nodes.take(positions[0], axis))
                 del axes[name]
             else:
-                nodes, axes[name] = nodes.take(positions, axis), tuple(wanted)
+                nodes, axes[name] = nodes.take(positions, axis), Chosen(wanted)
         return Expression(self._scope, axes, nodes)
 
-    def rename(self, **names: str) -> Expression:
+    def rename(self, /, **names: str) -> Expression:
         """Give strata other names, so that they no longer line up with their namesakes."""
         for name in names:
             self._require(name)
@@ -120,6 +180,26 @@ class Expression:
     def _uses(self) -> int:
         return int(np.bitwise_or.reduce([self._scope.uses[node] for node in self._nodes.flat]))
 
+    def _is_people(self) -> bool:
+        """Whether it is a sum of compartments and counts."""
+        scope = self._scope
+        parts = set(needed(scope.nodes, self._nodes.ravel().tolist())) - {scope.zero}
+        return bool(parts) and all(scope.nodes[x].op in ("add", *PEOPLE) for x in parts)
+
+    def _condition(self, sign: str) -> Expression:
+        """Itself, if it can only be 1 or 0. Between two counts, | would be meant as a sum."""
+        scope, waiting = self._scope, self._nodes.ravel().tolist()
+        while waiting:
+            op, a, b, _ = scope.nodes[node := waiting.pop()]
+            if op in ("multiply", "minimum", "maximum") or (op, a) == ("subtract", scope.one):
+                waiting += [a, b]
+            elif op not in ("less", "at_most") and node not in (scope.zero, scope.one):
+                raise ModelError(
+                    f"`{sign}` takes conditions, each in brackets, as in (time >= 2020) & "
+                    "(time < 2025). To add use +, and for a power use **."
+                )
+        return self
+
     def _spread(self, axes: Axes) -> np.ndarray:
         """The nodes laid out on `axes`, with zero at the levels that this expression lacks."""
         own = [name for name in axes if name in self._axes]
@@ -138,7 +218,14 @@ class Expression:
         a, b = self, scope.expression(other)
         if reverse:
             a, b = b, a
-        axes = shared_levels(a._axes, b._axes)
+        axes = shared_levels(a._axes, b._axes, warn=scope.warn, narrows=op not in _TERMWISE)
+        if op == "add" and a._axes.keys() != b._axes.keys() and a._is_people() and b._is_people():
+            scope.warn(
+                f"People by {list(a._axes) or 'no stratum'} are added to people by "
+                f"{list(b._axes) or 'no stratum'}, so some are counted again at each level of "
+                f"{' and '.join(sorted(a._axes.keys() ^ b._axes.keys()))}. For their total, join "
+                "them with | or take .sum() of each first."
+            )
         left, right = a._spread(axes).ravel().tolist(), b._spread(axes).ravel().tolist()
         if op in ("less", "at_most"):
             left, right = list(map(scope.on_clock, left)), list(map(scope.on_clock, right))
@@ -157,11 +244,29 @@ class Expression:
     def __neg__(self) -> Expression:
         return 0 - self
 
-    def __eq__(self, other: object) -> bool:
-        # Python's own answer, False, would pass for a rate of 0.
-        if isinstance(other, Real):
-            raise ModelError("An expression cannot be compared with == or !=. Use <, <=, > or >=.")
-        return self is other
+    def __pos__(self) -> Expression:
+        return self
+
+    def __abs__(self) -> Expression:
+        return self._combine("maximum", -self)
+
+    __and__ = __rand__ = _logic("&", lambda a, b: a * b)
+    __or__ = __ror__ = _logic("|", lambda a, b: a._combine("maximum", b))
+    __xor__ = __rxor__ = _logic("^", lambda a, b: (a | b) * (1 - a * b))
+
+    def __invert__(self) -> Expression:
+        return 1 - self._condition("~")
+
+    def __eq__(self, other: object) -> Expression:  # type: ignore[override]
+        return _comparison(self, other, True)
+
+    def __ne__(self, other: object) -> Expression:  # type: ignore[override]
+        return _comparison(self, other, False)
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *inputs: Any, **named: Any) -> Any:
+        if function.__name__ not in _FUNCTIONS or method != "__call__" or named:
+            return super().__array_ufunc__(function, method, *inputs, **named)
+        return self._scope.expression(inputs[0])._combine(function.__name__, inputs[-1])
 
     __hash__ = object.__hash__
 
@@ -184,38 +289,24 @@ class Expression:
 Operand = Expression | Schedule | float
 
 
-def shape(axes: Axes) -> tuple[int, ...]:
-    return tuple(map(len, axes.values()))
+class Comparison(Expression):
+    """What == and != give. `if` and `in` see whether the two are one object, as lists need.
 
+    So that those never fail, it is built only when it is used in arithmetic.
+    """
 
-def cells(axes: Axes) -> Iterator[dict[str, str]]:
-    """Every combination of levels, in the order of a flattened array."""
-    return (dict(zip(axes, levels, strict=True)) for levels in product(*axes.values()))
+    def __init__(self, scope: Scope, build: Callable[[], Expression], truth: bool) -> None:
+        self._scope, self._build, self._truth = scope, build, truth
 
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("_axes", "_nodes"):
+            raise AttributeError(f"An expression has no attribute {name!r}.")
+        built = self._build()
+        self._axes, self._nodes = built._axes, built._nodes
+        return getattr(self, name)
 
-def shared_levels(*operands: Axes) -> Axes:
-    """All the operands' strata, each with the levels that they have in common."""
-    axes: Axes = {}
-    for operand in operands:
-        for name, levels in operand.items():
-            common = tuple(level for level in axes.get(name, levels) if level in levels)
-            if not common:
-                raise ModelError(
-                    f"The stratum {name!r} has {list(axes.get(name, ()))} on one side and "
-                    f"{list(levels)} on the other, with no level in common. To go from one level "
-                    "to another, select each as a single level, or rename one stratum."
-                )
-            axes[name] = common
-    return axes
-
-
-def all_levels(*operands: Axes) -> Axes:
-    """All the operands' strata, each with every level that any of them has."""
-    axes: Axes = {}
-    for operand in operands:
-        for name, levels in operand.items():
-            axes[name] = tuple(dict.fromkeys(axes.get(name, ()) + levels))
-    return axes
+    def __bool__(self) -> bool:
+        return self._truth
 
 
 def pooled(parts: Sequence[Expression]) -> Expression:
@@ -225,19 +316,3 @@ def pooled(parts: Sequence[Expression]) -> Expression:
     scope = parts[0]._scope
     columns = [scope.expression(part).sum_by(*axes)._spread(axes).ravel() for part in parts]
     return Expression(scope, axes, [scope.total(row) for row in zip(*columns, strict=True)])
-
-
-def pick(value: object, levels: Mapping[str, str], what: str, axes: Axes) -> object:
-    """One cell of a value given as nested mappings or lists by level, or as one for all."""
-    for name, level in levels.items():
-        if isinstance(value, Mapping):
-            for key in value:
-                checks.choice("level", key, axes[name], f"of {name!r} in {what}")
-            value = value.get(level)
-        elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim):
-            if len(value) != len(axes[name]):
-                raise ModelError(
-                    f"{what} has {len(value)} values, but {name!r} has {len(axes[name])} levels."
-                )
-            value = value[axes[name].index(level)]
-    return value

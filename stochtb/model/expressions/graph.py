@@ -22,6 +22,11 @@ LEAVES = {
     "count": TALLY,
 }
 
+# Sums over the steps of an interval: of a node, or of the tally `a` times the node `b`. Only the
+# engine makes the second.
+_SUMS = ("integral", "weighted")
+PEOPLE = ("state", "population", "count")  # the leaves that are numbers of people
+
 OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "add": np.add,
     "subtract": np.subtract,
@@ -62,13 +67,13 @@ class Graph:
 
     def add(self, node: Node) -> int:
         if node not in self._index:
-            if node.op not in LEAVES and node.op not in OPERATIONS and node.op != "integral":
+            if node.op not in LEAVES and node.op not in OPERATIONS and node.op not in _SUMS:
                 raise ModelError(f"There is no operation {node.op!r}.")
             self._index[node] = len(self.nodes)
             self.nodes.append(node)
             if node.op in LEAVES:
                 self.uses.append(LEAVES[node.op])
-            elif node.op == "integral":
+            elif node.op in _SUMS:
                 self.uses.append(TALLY)
             else:
                 self.uses.append(self.uses[node.a] | self.uses[node.b])

@@ -1,0 +1,1 @@
+"""Warnings of a run that is valid, but may not be the one that was meant."""

@@ -1,0 +1,42 @@
+"""Scenarios that would seem to make no difference, because they are not the ones meant."""
+
+from difflib import get_close_matches
+from functools import lru_cache
+
+from stochtb.ensemble.settings import Settings
+from stochtb.model.definition import Definition
+from stochtb.model.expressions.graph import needed
+from stochtb.tables.grid import key
+from stochtb.warning import warn
+
+
+def check_scenarios(definition: Definition, settings: Settings) -> None:
+    own = {key(name): name for name, scenario in definition.scenarios.items() if scenario.values}
+    for name, changes in settings.scenarios.items():
+        if name not in definition.scenarios:
+            # With values of its own, a name such as tb_rif_high_2 is a variant and no slip.
+            slips = [other for other in own if sorted(other) == sorted(key(name))]
+            near = get_close_matches(key(name)[:200], slips if changes else own, 1, 0.7)
+            if near:
+                warn(
+                    f"The model has no scenario {name!r}, so it changes "
+                    f"{'only what it lists' if changes else 'nothing'}. Did you mean "
+                    f"{own[near[0]]!r}? If not, give it a name less like that one."
+                )
+        if changes and not changes.keys() & _acting(definition):
+            warn(
+                f"Scenario {name!r} sets only {', '.join(map(repr, changes))}, which no rate or "
+                "output uses. All scenarios share one start state and history: to change those, "
+                "set it in `parameters`."
+            )
+
+
+@lru_cache(maxsize=16)
+def _acting(definition: Definition) -> set[str]:
+    """The parameters that a run reads once it has started."""
+    roots = [arrow.rate for arrow in definition.arrows]
+    roots += [node for variable in definition.variables.values() for node in variable.nodes]
+    roots += [node.a for node in definition.nodes if node.op == "integral"]
+    nodes = (definition.nodes[index] for index in needed(definition.nodes, roots))
+    names = list(definition.parameters)
+    return {names[node.a] for node in nodes if node.op == "parameter"}

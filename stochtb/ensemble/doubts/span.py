@@ -1,0 +1,61 @@
+"""Changes that fall outside the time that a run covers."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from stochtb.ensemble.doubts.dates import Timed, date_values, dates_in, history_start, schedules_of
+from stochtb.ensemble.settings import Settings
+from stochtb.model.definition import Definition
+from stochtb.model.schedule import is_calendar
+from stochtb.warning import warn
+
+_NEVER = 3000  # A date such as 9999 is how people switch a programme off.
+
+
+def check_span(definition: Definition, settings: Settings) -> None:
+    if settings.stop == settings.start:
+        return
+    problems = [_schedule(definition, settings, x) for x in schedules_of(definition, settings)]
+    for problem in filter(None, [*problems, *_dates(definition, settings)]):
+        clock = "" if is_calendar(settings.start) else ", which are not calendar years"
+        warn(
+            f"{problem}. The run's times are {settings.start:.10g} to {settings.stop:.10g}{clock}. "
+            "Correct the times, or change start or stop."
+        )
+
+
+def _schedule(definition: Definition, settings: Settings, timed: Timed) -> str:
+    what, schedule, of_scenario, own = timed
+    times, values = schedule.times, schedule.values
+    points = pairwise(zip(times, values, strict=True))
+    changes = [(t if schedule.between == "linear" else u, u) for (t, a), (u, b) in points if a != b]
+    first, last = (changes[0][0], changes[-1][1]) if changes else (times[0], times[-1])
+    # A model's own schedules need not all have begun in a run that is cut short.
+    if first >= max(settings.stop, definition.stop if own else settings.stop):
+        return f"{what} is {values[0]:g} throughout, since nothing in it is before {first:.10g}"
+    if len(times) == 1 and not own and first > settings.start:
+        return (
+            f"{what} is {values[0]:g} throughout, and not only from {first:.10g}, since it has no "
+            "value for an earlier time"
+        )
+    begins = min(settings.start, definition.start if of_scenario else history_start(definition))
+    other_clock = is_calendar(settings.start) and not is_calendar(times[-1])
+    if changes and (other_clock or (last < begins and not own and settings.initial is None)):
+        return f"{what} is {values[-1]:g} throughout, since its last change is at {last:.10g}"
+    return ""
+
+
+def _dates(definition: Definition, settings: Settings) -> Iterator[str]:
+    if not (dates := dates_in(definition)):
+        return
+    usual, shared = date_values(definition), date_values(definition, settings.parameters)
+    if shared == usual and max(settings.stop, definition.stop) <= min(usual) < _NEVER:
+        yield f"The model compares the time with {min(usual):.10g}, which the run never passes"
+    for scenario, changes in settings.scenarios.items():
+        given = date_values(definition, settings.parameters, changes) if changes else shared
+        for date, own, common, value in zip(dates, usual, shared, given, strict=True):
+            late = settings.stop <= value < _NEVER and (date.opens or own >= settings.stop)
+            other_clock = is_calendar(settings.start) and value > 0 and not is_calendar(value)
+            if value != own and (late or other_clock):
+                who = "`parameters`" if value == common else f"Scenario {scenario!r}"
+                yield f"{who} sets a change for {value:.10g}, which is outside the run"

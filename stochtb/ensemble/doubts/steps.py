@@ -1,0 +1,107 @@
+"""Changes that are too brief for the steps, each of which holds its rates from its own start."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import groupby, pairwise
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from stochtb.ensemble.doubts.dates import date_values, dates_in, history_start, schedules_of
+from stochtb.ensemble.settings import Settings
+from stochtb.model.definition import Definition
+from stochtb.model.schedule import Schedule, lead
+from stochtb.numbers import show_step
+from stochtb.warning import warn
+
+_TOLERATED = 0.05  # of the effect of one stretch of a schedule
+_MANY_STEPS = 40  # One step cannot be that share of so many.
+
+
+class Steps(NamedTuple):
+    start: float
+    stop: float
+    dt: float
+    anchor: float  # a time at which one starts
+
+    def number(self, time: float) -> int:
+        """Of the first step that a change at this time governs."""
+        return ceil((time - self.anchor - lead(self.dt)) / self.dt)
+
+
+def check_steps(definition: Definition, settings: Settings) -> None:
+    run = Steps(settings.times.start, settings.stop, settings.dt, settings.times.start)
+    past = Steps(history_start(definition), run.start, definition.history.dt, definition.start)
+    for what, schedule, of_scenario, _ in schedules_of(definition, settings):
+        _check(what, schedule, run, "dt")
+        if not of_scenario and settings.initial is None:
+            _check(what, schedule, past, "the history's dt")
+    for changes in settings.scenarios.values() if dates_in(definition) else ():
+        dates = sorted(
+            filter(np.isfinite, {*date_values(definition, settings.parameters, changes)})
+        )
+        switches = Schedule({-1e300: 0} | {x: (i + 1) % 2 for i, x in enumerate(dates)}, "step")
+        _check("A comparison with the time", switches, run, "dt")
+
+
+def _check(what: str, schedule: Schedule, steps: Steps, name: str) -> None:
+    if found := _worst(schedule, steps):
+        begin, end, share = found
+        warn(
+            f"{what} is distorted by {name}={show_step(steps.dt)}: its stretch from {begin:.10g} "
+            f"to {end:.10g} has {share:.0%} of its effect. Put its times on multiples of the step, "
+            "or use a smaller one."
+        )
+
+
+@lru_cache(maxsize=256)
+def _worst(schedule: Schedule, steps: Steps) -> tuple[float, float, float] | None:
+    """A stretch, and the share of its effect that the steps give it."""
+    stretches = _held if schedule.between == "step" else _peaks
+    found = [
+        (abs(share - 1) * abs(value - beside) / max(abs(value), abs(beside)), begin, end, share)
+        for begin, end, share, value, beside in stretches(schedule, steps)
+    ]
+    error, *stretch = max(found, default=(0, 0, 0, 0))
+    return (stretch[0], stretch[1], stretch[2]) if error > _TOLERATED else None
+
+
+# Its ends, the share of its effect, its value and the value beside it.
+Stretch = tuple[float, float, float, float, float]
+
+
+def _plateaus(schedule: Schedule) -> list[tuple[float, float, float]]:
+    """Each run of equal values: its first time, its last and the value."""
+    runs = groupby(zip(schedule.times, schedule.values, strict=True), key=lambda point: point[1])
+    times = [([time for time, _ in points], value) for value, points in runs]
+    return [(own[0], own[-1], value) for own, value in times]
+
+
+def _held(schedule: Schedule, steps: Steps) -> Iterator[Stretch]:
+    plateaus = _plateaus(schedule)
+    values = [value for *_, value in plateaus]
+    edges = [-np.inf, *(first for first, *_ in plateaus[1:]), np.inf]
+    for i, (first, last) in enumerate(pairwise(edges) if plateaus[1:] else ()):
+        begin, end = max(first, steps.start), min(last, steps.stop)
+        cut = (begin, end) != (first, last)
+        # A value of 0 has no effect to lose. Its neighbours show any that they gain.
+        if values[i] and (lead(steps.dt) if cut else 0) < end - begin < _MANY_STEPS * steps.dt:
+            taken = (steps.number(end) - steps.number(begin)) * steps.dt
+            if abs(taken - (end - begin)) > 2 * lead(steps.dt) or not taken:
+                beside = max(values[max(i - 1, 0) : i + 2], key=lambda x: abs(x - values[i]))
+                yield begin, end, taken / (end - begin), values[i], beside
+
+
+def _peaks(schedule: Schedule, steps: Steps) -> Iterator[Stretch]:
+    """Troughs too. A steady rise loses at most half a step."""
+    plateaus = _plateaus(schedule)
+    for (_, begin, before), (first, last, value), (end, _, after) in zip(
+        plateaus, plateaus[1:], plateaus[2:], strict=False
+    ):
+        inside = steps.start <= begin and end <= steps.stop and end - begin < _MANY_STEPS * steps.dt
+        if inside and (value - before) * (value - after) > 0:
+            starts = steps.anchor + steps.dt * np.arange(steps.number(begin), steps.number(end))
+            given = np.interp(starts, [begin, first, last, end], [0, 1, 1, 0]).sum() * steps.dt
+            beside = min(before, after, key=lambda x: abs(x - value))
+            yield begin, end, 2 * given / (end - begin + last - first), value, beside

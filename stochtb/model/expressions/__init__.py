@@ -1,0 +1,1 @@
+"""Arithmetic on parameters, compartments and time, as data that is labelled by strata."""
