@@ -1,13 +1,12 @@
 """Every row and column of a table is used, named in a warning or refused."""
 
 import json
+from zipfile import ZipFile
 
 import openpyxl
 import pandas as pd
 import pytest
 from commands import call
-from openpyxl.cell.rich_text import CellRichText, TextBlock
-from openpyxl.cell.text import InlineFont
 from who_samples import BURDEN, invented
 
 import stochtb
@@ -133,9 +132,13 @@ def test_what_is_left_of_a_merged_scenario_in_a_text_file_is_warned_of(india, cs
 
 @pytest.mark.parametrize("place", ["superscript", "subscript"])
 def test_a_footnote_mark_is_not_a_digit(india, xlsx, place):
-    marked = CellRichText("180", TextBlock(InlineFont(vertAlign=place), "1"))
+    plain = xlsx([["output", "time", "value"], ["incidence", 2015, "MARKED"]])
+    runs = f'<r><t>180</t></r><r><rPr><vertAlign val="{place}"/></rPr><t>1</t></r>'
+    with ZipFile(plain) as old, ZipFile(marked := plain.with_name("marked.xlsx"), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"<t>MARKED</t>", runs.encode()))
     with pytest.raises(InputError, match=r"Row 2.* '180¹', which is not a number"):
-        read_targets(india, xlsx([["output", "time", "value"], ["incidence", 2015, marked]]))
+        read_targets(india, marked)
 
 
 def test_hidden_rows_are_read_with_a_warning(xlsx):

@@ -120,7 +120,8 @@ def test_changed_values_get_a_reason_instead_of_a_deterministic_line(result, cha
 
 def test_a_change_is_noticed_although_the_first_run_is_all_zeros():
     drawn = run(scenarios={"only": {}}, parameters={"rate": [0.0, 0.5]}, replicates=1)
-    ax = plot.fan((drawn * 2).assign_attrs(drawn.attrs), "cures", ax=bare())
+    with xr.set_options(keep_attrs=True):
+        ax = plot.fan(drawn * 2, "cures", ax=bare())
     assert not lines(ax, "_deterministic")
 
 

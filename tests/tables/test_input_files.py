@@ -124,7 +124,7 @@ def test_faulty_draws_are_refused_with_their_place(epidemic, text, message):
         stochtb.simulate(epidemic, parameters=write(text))
 
 
-@pytest.mark.filterwarnings("ignore:(Kept|Using the) 3 of 6 draws")
+@pytest.mark.filterwarnings("default:(Kept|Using the) 3 of 6 draws")
 def test_the_draws_that_a_study_wrote_repeat_its_result():
     settings = 'model = "india_inh_rif"\nstop = 2011\nseed = 1\nreplicates = 2\n'
     sample = '[sample]\nsize = 6\nvary = "self_cure_rate"\nkeep.incidence = [0, 100]'

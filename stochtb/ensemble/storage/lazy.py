@@ -73,6 +73,8 @@ class _Stored(xr.backends.BackendArray):
         self.file, self.name, self.shape, self.dtype = file, name, shape, dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        if isinstance(key, indexing.OuterIndexer):  # Older xarrays cannot take an empty list.
+            key = indexing.OuterIndexer(tuple(x if np.size(x) else slice(0, 0) for x in key.tuple))
         long = any(np.size(part) > _LONG_LIST for part in key.tuple)
         support = indexing.IndexingSupport.BASIC if long else indexing.IndexingSupport.OUTER_1VECTOR
         return indexing.explicit_indexing_adapter(
