@@ -1,6 +1,7 @@
 """Districts grouped by urban share, and the india_urban_rural scenarios that they imply."""
 
 import json
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -21,6 +22,11 @@ INDIA_URBAN_SHARE = 0.3114  # Census 2011
 PATIENTS = ("new", "retreatment")
 REGRESSIONS = ("clustered", "unclustered")
 
+_TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?\b.*|.*[ (\[_–-]total[)\]]?:?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(.*[ (-])?(total|average|mean|median|sum)\)?|overall|national|combined|all([ -].*)?",
+    re.IGNORECASE,
+)
 _LINE = ("intercept", "slope", "slope_standard_error", "r_squared", "p_value")
 _LABELS = {
     "cluster": ("Cluster, from the most rural to the most urban", "1"),
@@ -181,7 +187,7 @@ def _complete_rows(table: Table, columns: list[str]) -> tuple[np.ndarray, np.nda
     table.drop_column_numbers()
     values = np.array([table.proportions(column) for column in columns])
     missing = np.isnan(values).any(axis=0)
-    totals = table.totals() & ~missing
+    totals = table.labelled(_TOTAL, within=3) & ~missing
     # A label on every row, as in the census's Total, Rural and Urban, marks no row as a sum.
     totals &= not (totals | missing).all()
     kept = ~(missing | totals)
@@ -198,6 +204,13 @@ def _complete_rows(table: Table, columns: list[str]) -> tuple[np.ndarray, np.nda
                 f"Left out {len(numbers)} of the {len(table)} rows of {table.name} {reason}: "
                 f"row {listed}",
             )
+    # These may be a district's grade, so they are not left out. On many rows they must be.
+    doubtful = table.labelled(_SUMMARY)[kept]
+    if 0 < doubtful.sum() < len(rows) / 2:
+        warn(
+            f"Row {', '.join(map(str, rows[doubtful][:10]))} of {table.name} is labelled like a "
+            "summary of other rows, but counts as a district. If it is a summary, delete it."
+        )
     return rows, values[0], values[1:]
 
 

@@ -30,6 +30,11 @@ class _Commands(click.Group):
         except StochTBError as error:
             click.echo(printable(f"Error: {error}"), err=True)
             ctx.exit(2)
+        except BrokenPipeError:
+            raise  # click ends quietly, as for `| head`.
+        except OSError as error:  # such as a full disk under the output, or a deleted folder
+            click.echo(printable(f"Error: {error}"), err=True)
+            ctx.exit(2)
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
             ctx.exit(130)

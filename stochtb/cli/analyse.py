@@ -70,7 +70,7 @@ def analyse(
     from stochtb.study.read import find_study
     from stochtb.study.saved import SavedJob
     from stochtb.study.schema import Study
-    from stochtb.tables.write import TABLE
+    from stochtb.tables.write import table_kind
 
     flags = given_flags(flags)
     if _is_result(target):
@@ -82,7 +82,7 @@ def analyse(
         kind, study = "study", find_study(target)
     _check_label(analysis, study)
     study = amended(study, analysis, keys, "--with")
-    check_outputs({} if out is None else {out: TABLE}, target, kind, study)
+    check_outputs({} if out is None else {out: table_kind(analysis)}, target, kind, study)
     job: Job
     if kind == "result":
         job = SavedJob(study, target)

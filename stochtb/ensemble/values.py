@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from stochtb.errors import InputError, unknown
-from stochtb.model.checks import is_text
+from stochtb.model.checks import as_list, is_text
 from stochtb.model.definition import Definition
-from stochtb.model.labels import is_labelled
+from stochtb.model.labels import has_levels, is_labelled
 from stochtb.model.parameters import Value, by_parameter, check_shares, resolve, single_values
 from stochtb.model.schedule import Schedule
 from stochtb.tables.draws import is_table, lined_up, read_draws, shared_length
@@ -25,6 +25,8 @@ def read_parameters(
     """
     if given is None:
         return {}, None
+    if is_table(given) and is_labelled(given) and has_levels(given, definition.strata):
+        given = dict(given.items()) if given.columns.is_unique else given
     if is_table(given):
         given = read_draws(given, definition.parameters)
         given = given if given.attrs["labelled"] else given.drop_vars("draw")
@@ -45,7 +47,7 @@ def read_scenarios(definition: Definition, given: Any) -> Scenarios:
         return own or {"baseline": {}}
     if not isinstance(given, Iterable):
         raise InputError(f"scenarios takes names, or {{name: values}}, not {given!r:.80}.")
-    names = [given] if isinstance(given, str) else list(given)
+    names = as_list(given)
     if not names:
         raise InputError("scenarios is empty. Name at least one, or leave it out to run them all.")
     scenarios: Scenarios = {}

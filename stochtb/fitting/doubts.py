@@ -10,7 +10,7 @@ from stochtb.model.quantities import Kind, kind_of
 from stochtb.model.schedule import is_calendar
 from stochtb.warning import warn
 
-_FAR_ABOVE = 20  # times the target. A proportion that is taken for a percentage is 100 times out.
+_FAR = 20  # times. A proportion that is taken for a percentage is 100 times out.
 
 
 def check_targets(
@@ -52,5 +52,6 @@ def check_targets(
 def check_sizes(targets: Targets, predicted: np.ndarray) -> None:
     """Against the model's values before it is fitted."""
     for doubt, value, own in zip(targets.doubts, targets.frame["value"], predicted, strict=True):
-        if doubt and own > _FAR_ABOVE * value:
-            warn(f"The model starts at {own:.4g} for a target of {value:.4g}. {doubt}")
+        if doubt.message and (own > _FAR * value if doubt.above else 0 < _FAR * own < value):
+            warn(f"The model starts at {own:.4g} for a target of {value:.4g}. {doubt.message}")
+            break

@@ -8,8 +8,9 @@ from stochtb.model.definition import Definition
 from stochtb.model.expressions.axes import Axes, cells
 from stochtb.model.quantities import adds_over_levels
 from stochtb.tables.grid import key
+from stochtb.tables.notation import MISSING
 
-_EVERY = ("", "all", "total")  # in a stratum's column, unless it has such a level
+_EVERY = {*MISSING, "all", "total"}  # in a stratum's column, unless it has such a level
 
 
 def select(
@@ -31,7 +32,7 @@ def select(
         chosen.setdefault(stratum, []).append(level)
         labels.append(spelling)
     for stratum, cell in columns.items():
-        if key(cell) in _EVERY and not _alike(cell, definition.strata[stratum]):
+        if cell.casefold() in _EVERY and not _alike(cell, definition.strata[stratum]):
             continue
         if stratum not in axes:
             raise InputError(

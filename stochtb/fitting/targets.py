@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stochtb.errors import InputError, unknown
-from stochtb.fitting.conversion import to_own_units
+from stochtb.fitting.conversion import Doubt, to_own_units
 from stochtb.fitting.selection import select
 from stochtb.model.checks import is_several
 from stochtb.model.labels import in_one_order
@@ -40,7 +40,7 @@ class Targets:
     skipped: list[str]
     places: list[str]  # of each target in its table, to start a message with
     nodes: list[tuple[int, ...]]  # that each target is the sum of
-    doubts: list[str]  # what to say of each one's unit, if the model's value is far above it
+    doubts: list[Doubt]
     logarithmic: np.ndarray
     sd: np.ndarray  # of the value, or of its logarithm
     warnings: Sequence[str] = ()  # from reading them, if that came before the fit

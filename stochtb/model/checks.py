@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any, TypeGuard
 
 from stochtb.errors import InputError, ModelError, unknown
+from stochtb.warning import warn
 
 # The dimensions and coordinates that a result has whatever its model.
 RESERVED = ("scenario", "draw", "replicate", "time", "population_scale")
@@ -34,6 +35,11 @@ def is_several(given: Any) -> bool:
 
 
 def as_list(given: Any) -> list[Any]:
+    if hasattr(type(given), "columns"):
+        warn(
+            f"A table is given where names are expected, so only its headers are used: "
+            f"{list(given)!r:.200}. For its values to count, give a mapping."
+        )
     return list(given) if is_several(given) else [given]
 
 

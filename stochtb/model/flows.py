@@ -123,7 +123,11 @@ def rows(
                     if origin is None:
                         _check_arrivals(scope, what, value, name, level)
                     value = value.sel(**{name: level})
+        for name, levels in spanned.items() if origin is None else ():
+            if len(levels) == 1 and levels[0] in value._axes.get(name, ()):
+                _check_arrivals(scope, what, value, name, levels[0])
         axes = shared_levels(spanned, value._axes, warn=scope.warn)
+        _check_repeats(scope, what, value, spanned)
         divided = {*value._axes, *(origin.people._axes if origin else ())}
         for name in (name for name in axes if name not in divided and len(axes[name]) > 1):
             scope.warn(
@@ -167,12 +171,31 @@ def _paired(scope: Scope, what: str, origin: Part, destination: Part) -> Part:
 def _check_arrivals(scope: Scope, what: str, rate: Expression, name: str, level: str) -> None:
     """Births are caused by people at other levels than the one that they arrive at."""
     others = [x for x in rate._axes[name] if x != level]
-    if others and rate.sel(**{name: others})._uses() & STATE:
+    if not others:
+        return
+    own, lost = rate.sel(**{name: level}), rate.sel(**{name: others})
+    if lost._uses() & STATE or ((own._nodes == scope.zero).all() and _is_something(lost)):
         scope.warn(
             f"{what} brings people into {name}={level}, so its rate is read at that level alone "
             f"and {others} add nothing. For the total of all levels use .sum({name!r}) on the "
             "rate, or else select that level of it."
         )
+
+
+def _check_repeats(scope: Scope, what: str, rate: Expression, ends: Axes) -> None:
+    """A rate by cause adds up over its levels, as does a force of infection. Not one by age."""
+    for name in (x for x in rate._axes if x in scope.dividing and x not in ends):
+        levels = [x for x in rate._axes[name] if _is_something(rate.sel(**{name: x}))]
+        if levels[1:] and not rate._uses() & STATE:
+            scope.warn(
+                f"{what} has a rate by {name!r}, which neither of its ends has, so people move at "
+                f"the sum of its {len(levels)} values. Select one level of the rate, or if the sum "
+                f"is meant, use .sum({name!r})."
+            )
+
+
+def _is_something(rate: Expression) -> bool:
+    return bool((rate._nodes != rate._scope.zero).any())
 
 
 def _parts(scope: Scope, what: str, end: End) -> list[Part | None]:

@@ -3,6 +3,7 @@
 Those objects are read by their labels. Neither library is imported, so that models load quickly.
 """
 
+import re
 from collections.abc import Mapping
 from itertools import permutations
 from typing import Any
@@ -17,6 +18,7 @@ from stochtb.warning import warn
 
 TIMES = ("time", "year")
 _YEARS = (1800, 2300)
+_NOT_DRAWS = re.compile(r"(?i)(?<![a-z])(time|year|quarter|month|week|day|date|period|age)")
 
 
 def is_labelled(value: object) -> bool:
@@ -85,11 +87,12 @@ def strata_of(index: Any, axes: Axes, what: str, *, spare: bool = False) -> list
 
 
 def _options(index: Any, level: int, axes: Axes, what: str, spare: bool) -> list[str | None]:
-    name, own = index.names[level], index.get_level_values(level).unique()
+    names = [_spelled(name, axes) for name in index.names]
+    name, own = names[level], index.get_level_values(level).unique()
     if spare and name not in axes and str(name).casefold() in (*TIMES, "draw"):
         return [None]
     labels = list(map(str, own))
-    named = name in axes and list(index.names).count(name) == 1
+    named = name in axes and names.count(name) == 1
     possible = [name] if named else list(axes)
     if fitting := [stratum for stratum in possible if set(labels) <= set(axes[stratum])]:
         return list(fitting)
@@ -98,6 +101,26 @@ def _options(index: Any, level: int, axes: Axes, what: str, spare: bool) -> list
         for label in labels:
             checks.choice("level", label, axes[nearest], f"of {nearest!r} in {what}")
     return [None] * spare
+
+
+def _spelled(name: Any, axes: Axes) -> Any:
+    alike = [x for x in axes if _plain(x) == _plain(name)]
+    return alike[0] if len(alike) == 1 else name
+
+
+def _plain(name: object) -> str:
+    return re.sub(r"[\s_-]", "", str(name).casefold())
+
+
+def is_time(index: Any) -> bool:
+    return str(index.name).casefold() in TIMES and index.dtype.kind in "iuf"
+
+
+def has_levels(table: Any, axes: Axes) -> bool:
+    """Whether a DataFrame's rows are labelled by a stratum."""
+    labels = map(table.index.get_level_values, range(table.index.nlevels))
+    texts = [set(map(str, x)) for x in labels if len(x) and (x.dtype.kind == "O" or x.name in axes)]
+    return any(own <= set(levels) for own in texts for levels in axes.values())
 
 
 def _nested(series: Any, strata: list[str | None], axes: Axes, what: str) -> Any:
@@ -120,7 +143,7 @@ def _nested(series: Any, strata: list[str | None], axes: Axes, what: str) -> Any
 def _along(series: Any, what: str) -> Any:
     """A Series over time is a schedule, and any other holds draws."""
     index = series.index
-    if str(index.name).casefold() in TIMES and index.dtype.kind in "iuf":
+    if is_time(index):
         if index.has_duplicates:
             raise InputError(f"A time is in {what} twice. Give each once.")
         return Schedule(series)
@@ -156,14 +179,16 @@ def check_draws(index: Any, what: str) -> None:
     if labels.dtype.kind == "O" and all(str(label).isdecimal() for label in labels):
         labels = labels.astype(float)
     years = labels.dtype.kind in "iuf" and _YEARS[0] <= labels.min() <= labels.max() <= _YEARS[1]
-    dated = hasattr(index, "year") or index.dtype.kind in "fmM"
+    quantiles = labels.dtype.kind == "f" and 0 <= labels.min() <= labels.max() <= 1
+    dated = hasattr(index, "year") or (index.dtype.kind in "fmM" and not quantiles)
     if years or dated or str(index.name).casefold() in TIMES:
         raise InputError(
             f"The labels of {what}, {shown}, look like times, and each would be taken for a draw. "
             "For a change over time, give stochtb.Schedule({year: value}). For draws, name the "
             "index 'draw', or drop it with .reset_index(drop=True)."
         )
-    if labels.dtype.kind == "O" and index.nlevels == 1:
+    named = any(_NOT_DRAWS.search(str(name)) for name in index.names)
+    if quantiles or named or (labels.dtype.kind == "O" and index.nlevels == 1):
         warn(
             f"The labels of {what}, {shown}, are not levels of a stratum that it has, so each is "
             "taken for a draw. If that is meant, drop them with .reset_index(drop=True)."

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf
+from numbers import Real
 from types import MappingProxyType
 from typing import Any, Generic, TypeVar, get_args
 
@@ -195,7 +196,7 @@ class Model:
         strata: Strata = (),
         initial: object = 0,
         meaning: str = "",
-        without: Mapping[str, str] | None = None,
+        without: Mapping[str, str | Sequence[str]] | None = None,
     ) -> People:
         """Add a compartment.
 
@@ -209,7 +210,8 @@ class Model:
         new: list[Cell] = []
         nodes = []
         for levels in cells(axes):
-            if without and without.items() <= levels.items():
+            if without and all(levels[s] in checks.as_list(x) for s, x in without.items()):
+                _check_nobody(scope, name, initial, levels, without, axes)
                 nodes.append(scope.zero)
                 continue
             given: Any = pick(initial, levels, f"initial of {name!r}", axes)
@@ -218,6 +220,7 @@ class Model:
             nodes.append(scope.add(Node("state", len(self._cells) + len(new))))
             new.append(Cell(name, levels, _fixed(count, f"The initial count of {name!r}")))
         self._cells += new
+        scope.dividing.update(axes)
         whole = Expression(scope, axes, nodes)
         people = People([Part(whole, {}, whole)], meaning)
         self._variables[name] = _variable("compartment", people, meaning or name, "people")
@@ -407,6 +410,25 @@ def definition_of(model: Model) -> Definition:
         advice = f"Load it with load_model({model!r})." if isinstance(model, str) else ""
         raise InputError(f"Expected a stochtb.Model, not {model!r:.60}. {advice}".strip())
     return model._definition()
+
+
+def _check_nobody(
+    scope: Scope,
+    name: str,
+    initial: Any,
+    levels: dict[str, str],
+    without: Iterable[str],
+    axes: Axes,
+) -> None:
+    """A number that is given for all the levels is not meant for one that does not exist."""
+    what, depth = f"initial of {name!r}", max(map(list(levels).index, without))
+    if checks.is_several(pick(initial, dict(list(levels.items())[:depth]), what, axes)):
+        given = pick(initial, levels, what, axes)
+        if isinstance(given, Real) and float(given) > 0:
+            scope.warn(
+                f"{name!r} is declared without {levels}, so the {given:g} people given there are "
+                "left out. Give them another level, or remove them from `initial`."
+            )
 
 
 def _fixed(expression: Expression, what: str) -> int:

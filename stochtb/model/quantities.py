@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from stochtb.model.definition import Definition
 from stochtb.model.expressions.graph import OPERATIONS, PEOPLE, Node
+from stochtb.model.flows import OUTSIDE
 
 
 class Kind(Enum):
@@ -21,6 +22,9 @@ class Traits(NamedTuple):
     tallied: bool  # It depends on a tally.
     adds: bool  # It is a weighted sum of tallies.
     people: bool  # It is a sum of compartments and counts, and so whole in a stochastic run.
+    # Sets of cells, as bits. The population has all of them, and that of the world outside.
+    reads: int = 0
+    at_risk: int = 0  # of what it tallies
 
 
 def kind_of(definition: Definition, nodes: Sequence[int]) -> Kind:
@@ -82,17 +86,26 @@ def traits_of(definition: Definition) -> list[Traits]:
     for node in definition.nodes:
         if node.op in OPERATIONS:
             traits.append(_combined(node.op, traits[node.a], traits[node.b]))
+        elif node.op == "count":
+            source = definition.arrows[node.a].source
+            traits.append(Traits(True, True, True, at_risk=1 << (source - OUTSIDE)))
+        elif node.op == "integral":
+            traits.append(Traits(True, True, False, at_risk=traits[node.a].reads))
+        elif node.op in PEOPLE:
+            cells = 1 << (node.a - OUTSIDE) if node.op == "state" else -1
+            traits.append(Traits(False, False, True, reads=cells))
         else:
-            tally, zero = node.op in ("count", "integral"), node == Node("number", value=0.0)
-            people = zero or node.op in PEOPLE
-            traits.append(Traits(tally, tally or zero, people))
+            zero = node == Node("number", value=0.0)
+            traits.append(Traits(False, zero, zero))
     return traits
 
 
 def _combined(op: str, a: Traits, b: Traits) -> Traits:
-    tallied = a.tallied or b.tallied
+    tallied, cells = a.tallied or b.tallied, (a.reads | b.reads, a.at_risk | b.at_risk)
     if op in ("add", "subtract"):
-        return Traits(tallied, a.adds & b.adds, a.people & b.people)
-    left = op in ("multiply", "divide") and a.adds and not b.tallied
+        return Traits(tallied, a.adds & b.adds, a.people & b.people, *cells)
+    # Over other people than those at risk, who may be nobody when an event happens, it is a ratio.
+    factor = op == "multiply" or (op == "divide" and not (b.reads and a.at_risk & ~b.reads))
+    left = factor and a.adds and not b.tallied
     right = op in ("multiply", "gate") and b.adds and not a.tallied
-    return Traits(tallied, left or right, False)
+    return Traits(tallied, left or right, False, *cells)

@@ -75,6 +75,8 @@ class Schedule(Refusing):
 
     def __call__(self, time: float) -> float:
         """The value at one time."""
+        if isinstance(time, Refusing):
+            raise ModelError("A Schedule is called with a number. In a rate, use it as it is.")
         if self.between == "linear":
             return float(np.interp(time, self.times, self.values))
         return self.values[max(int(np.searchsorted(self.times, time, side="right")) - 1, 0)]
@@ -87,6 +89,14 @@ class Schedule(Refusing):
     __lt__, __gt__ = _operators(operator.lt)
     __le__, __ge__ = _operators(operator.le)
 
+    def __eq__(self, other: object) -> Any:
+        if isinstance(other, Schedule):
+            return vars(self) == vars(other)
+        return _Equality(False) if isinstance(other, Real) else NotImplemented
+
+    def __ne__(self, other: object) -> Any:
+        return _Equality(True) if isinstance(other, Real) else not self == other
+
     def __neg__(self) -> "Schedule":
         return 0 - self
 
@@ -96,6 +106,22 @@ class Schedule(Refusing):
     def __repr__(self) -> str:
         points = dict(zip(self.times, self.values, strict=True))
         return f"Schedule({points}, between={self.between!r})"
+
+
+class _Equality(Refusing):
+    """To `if`, a Schedule is no number. Arithmetic must not take that for its value in time."""
+
+    _noun = "the == or != of a Schedule"
+    _advice = Schedule._advice
+
+    def __init__(self, truth: bool) -> None:
+        self._truth = truth
+
+    def __bool__(self) -> bool:
+        return self._truth
+
+    def __repr__(self) -> str:
+        return f"<{self._noun}>"
 
 
 def _combined(op: Callable[[Any, Any], Any], *operands: Any) -> Any:

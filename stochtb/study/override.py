@@ -1,6 +1,8 @@
 """Flags, or keywords from Python, laid over a study."""
 
+import json
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 from stochtb.errors import InputError
@@ -63,13 +65,15 @@ def _together(earlier: Any, later: Any) -> Any:
 
 
 def _assignment(text: str, flag: str) -> dict[str, Any]:
-    """NAME=VALUE is a line of TOML in which text and fractions need no quotes."""
+    """NAME=VALUE is a line of TOML in which names, text and fractions need no quotes."""
     name, _, value = (part.strip() for part in text.partition("="))
     reason = "Give both, with no space around the sign."
     if name and value:
-        for spelling in [value] if value[0] in "[{" else [value, f"'{value}'"]:
+        spellings = [value] if value[0] in "[{" else [value, f"'{value}'"]
+        quoted = ".".join(json.dumps(part, ensure_ascii=False) for part in name.split("."))
+        for key, spelling in product([name, quoted], spellings):
             try:
-                return parse_toml(f"{name} = {spelling}\n")
+                return parse_toml(f"{key} = {spelling}\n")
             except ValueError as error:
                 reason = str(error)
     raise InputError(f"{flag} takes NAME=VALUE, not {text!r:.80}. {reason}")

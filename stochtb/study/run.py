@@ -15,7 +15,7 @@ from stochtb.study.outputs import check_outputs, saved_note, stem_of, write_answ
 from stochtb.study.override import override
 from stochtb.study.read import read_study
 from stochtb.tables.text import as_path
-from stochtb.tables.write import TABLE
+from stochtb.tables.write import table_kind
 from stochtb.warning import keeps_warnings, warn
 
 
@@ -60,7 +60,8 @@ def carry_out(job: Job, source: str, out: str, client: Any, tell: Listener) -> x
     """Do and write all that the study in `source` asks for. Returns its result."""
     tables = {label: f"{stem_of(out)}.{label}.csv" for label in job.study.analyses}
     fits = [f"{stem_of(out)}_fit.nc"] if job.study.calibrate else []
-    kinds = {out: RESULT} | dict.fromkeys(fits, FIT) | dict.fromkeys(tables.values(), TABLE)
+    kinds = {out: RESULT} | dict.fromkeys(fits, FIT)
+    kinds |= {path: table_kind(label) for label, path in tables.items()}
     check_outputs(kinds, source, "study", job.study)
     job.check(tables)
     note = saved_note(out)

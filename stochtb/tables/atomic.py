@@ -17,13 +17,14 @@ _TABLE = (
     "To write one, use `stochtb summary RESULT.nc -o FILE.csv` or `stochtb analyse`.",
 )
 _PAGE = ("a report", "To write one, use `stochtb report RESULT.nc`.")
+_OTHERS = ".pdf .docx .pptx .png .jpg .svg .json .yaml .py .parquet .rds .rdata .dta .sav .gz .zip"
 # What a file with each ending is taken for.
 _ENDINGS = {
     ".nc": ("a result", ""),
     ".toml": ("a study", ""),
-    **dict.fromkeys([".csv", ".tsv", ".xlsx", ".xls"], _TABLE),
+    **dict.fromkeys([".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"], _TABLE),
     **dict.fromkeys([".html", ".htm"], _PAGE),
-    **dict.fromkeys([".pdf", ".docx", ".png", ".json", ".py"], ("another kind of file", "")),
+    **dict.fromkeys(_OTHERS.split(), ("another kind of file", "")),
 }
 _FORCED = ContextVar("forced", default=False)
 

@@ -14,7 +14,7 @@ from stochtb.model.labels import check_draws, in_one_order, index_of
 from stochtb.model.parameters import Parameter, known_names, members_of, out_of_bounds
 from stochtb.tables.notation import readings
 from stochtb.tables.table import Arrays, Table, read_table
-from stochtb.tables.units import SHARES, parse_unit, scaled
+from stochtb.tables.units import proportion_in, scaled
 from stochtb.warning import warn
 
 MOST_LABEL = 2**32 - 1  # Draws and replicates are each one word of a random number's address.
@@ -160,14 +160,15 @@ def _kept_rows(table: Table) -> np.ndarray:
 
 def _values(table: Table, name: str, rows: np.ndarray, parameter: Parameter) -> np.ndarray:
     values, bounds, signed = table.numbers(name)[rows], parameter.bounds, table.signed(name)[rows]
-    unit = parse_unit(parameter.unit)
-    if signed.any() and unit and unit.kind in SHARES and unit.size != 1:
-        values[signed] = scaled(values[signed], 1 / unit.size)
+    whole = (proportion_in(parameter.unit) or 1) if signed.any() else 1
+    values[signed] = scaled(values[signed], whole)
     for i in np.flatnonzero(~(np.isfinite(values) & (bounds[0] <= values) & (values <= bounds[1]))):
         place = table.where(rows[i], name)
         if np.isnan(values[i]):
             raise InputError(f"{place} is empty. Give it a finite number, or delete the row.")
         raise InputError(f"{place} {out_of_bounds(values[i], bounds)}")
+    if whole == 1:
+        table.warn_of_lost_signs(name)
     return values
 
 

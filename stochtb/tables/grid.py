@@ -139,7 +139,7 @@ def framed(name: str, rows: list[Row], names: Sequence[str], point_is_usual: boo
 
 def without_notes(name: str, header: list[Cell], rows: list[Row]) -> list[Row]:
     end = len(rows)
-    while end > 1 and _is_note(rows[end - 1][1], extent(header)):
+    while end > 1 and _is_note(rows[end - 1][1], extent(header), rows[0][1]):
         end -= 1
     for number, cells in rows[end : end + 1]:
         more = f", as are the {len(rows) - end - 1:,} below it" * (len(rows) > end + 1)
@@ -150,8 +150,12 @@ def without_notes(name: str, header: list[Cell], rows: list[Row]) -> list[Row]:
     return rows[:end]
 
 
-def _is_note(cells: list[Cell], columns: int) -> bool:
+def _is_note(cells: list[Cell], columns: int, first: list[Cell]) -> bool:
     if not isinstance(cells[0], str):
+        return False
+    # Where rows start with a name, one that has their numbers is a row, whatever it is called.
+    pattern = list(map(_is_number, first[: extent(first)]))
+    if any(pattern) and not pattern[0] and list(map(_is_number, cells[: len(pattern)])) == pattern:
         return False
     words = extent(cells) == 1 < columns and " " in cells[0] and not _is_number(cells[0])
     return words or bool(_NOTE.match(cells[0]))

@@ -8,11 +8,15 @@ from stochtb.errors import InputError
 from stochtb.model.labels import TIMES
 from stochtb.model.schedule import Schedule, is_calendar
 from stochtb.tables.notation import readings
-from stochtb.tables.table import REMARKS, Source, Table, read_table
+from stochtb.tables.table import REMARKS, Source, Table, names_percent, read_table
 from stochtb.warning import warn
 
 _VALUE = "value"
-_MULTIPLE = re.compile(r"\b(thousands|millions|lakhs)\b|['’(]000s?\b", re.IGNORECASE)
+_MULTIPLE = re.compile(
+    r"(?<![a-z])(thousand|million|billion|lakh|crore)s?(?![a-z])|['’(]000s?\b|\b[x×] ?1,?000|‰"
+    r"|\(k\)",
+    re.IGNORECASE,
+)
 
 
 def read_schedule(
@@ -35,12 +39,14 @@ def read_schedule(
         table.drop_column_numbers()
     if not named:
         table.warn_of_unused([time, column, *REMARKS], "To read another, name it with `column`.")
-    if multiple := _MULTIPLE.search(column):
+    if multiple := _MULTIPLE.search(re.split(r"(?i)per[ _]", column)[0]):
         warn(
             f"The header {column!r:.80} of {table.name} says {multiple[0]!r}, but its values are "
             "read as they stand. Write them in full, or rename the column."
         )
     times, values = table.numbers(time), table.fractions(column)
+    if not names_percent(column):
+        table.warn_of_lost_signs(column)
     rows: dict[float, int] = {}
     for index in np.flatnonzero(~np.isnan(values)).tolist():
         if np.isnan(times[index]):
@@ -78,6 +84,7 @@ def _value_column(table: Table, time: str) -> str:
         return _VALUE
     if not others:
         raise InputError(f"There is only a column of times in {table.name}. Add one of values.")
+    others = [name for name in others if any(map(readings, table.text(name)))] or others
     if len(others) > 1:
         raise InputError(
             f"The values in {table.name} could be any of {_listed(others)}. Name one with `column`."

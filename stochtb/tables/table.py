@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from difflib import get_close_matches
@@ -26,7 +26,6 @@ from stochtb.tables.grid import (
     Sheet,
     Unusable,
     check_size,
-    extent,
     is_blank,
     is_empty,
     key,
@@ -46,9 +45,8 @@ REMARKS = ("source", "note")  # columns that are plainly for people
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-_PERCENT_HEADER = re.compile(r"%|(?<![a-z])(per_?cent(age)?|pct)(?![a-z])")
-_PERCENTILE = re.compile(r"(?<![\d.,])\d{1,3}([.,]\d+)?_?(%|per_?cent|pct)")
-_TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?\b.*|.* total:?", re.IGNORECASE)
+_PERCENT_HEADER = re.compile(r"%|(?<![a-z])(per_?cent(age)?|pct|perc)(?![a-z])")
+_PERCENTILE = re.compile(r"^\d{1,3}([.,]\d+)? ?(%|per ?cent)|(?<=[\s_(\[=])\d{1,3}([.,]\d+)?%")
 
 
 class Table:
@@ -154,42 +152,58 @@ class Table:
         values[signed] = scaled(values[signed], 100)
         return values
 
+    def warn_of_lost_signs(self, column: str) -> None:
+        """Among 30% and 60%, a bare 45 has probably lost its sign."""
+        if (signed := self.signed(column)).any():
+            values = abs(self.numbers(column))
+            for index in np.flatnonzero(values > max(1, 10 * values[signed].max()))[:1].tolist():
+                warn(
+                    f"{self.where(index, column)} is read as {values[index]:g}, though others in "
+                    "the column are percentages. If it is one too, give it a percent sign."
+                )
+
     def drop_column_numbers(self) -> None:
-        """Official tables number their columns in the row under the header: 1, 2, 3."""
-        (number, cells), *rest = self._grid.rows
-        # A spreadsheet reads (1) as -1.
-        shown = [_as_text(cell).strip("()[]-") for cell in cells[: extent(cells)]]
-        if rest and shown[1:] and shown == [str(i + 1) for i in range(extent(self._grid.header))]:
-            self._grid, self.rows = replace(self._grid, rows=rest), self.rows[1:]
+        """Official tables number their columns in the row under the header, and on each page."""
+        number, first = self._grid.rows[0]
+        # A spreadsheet reads (1) as -1. An extract keeps only some of the numbers.
+        shown = [_as_text(cell).strip("()[]-") for cell in first if not is_empty(cell)]
+        numbers = [int(text) for text in shown if text.isdecimal() and len(text) < 4]
+        if not 1 < len(numbers) == len(shown) or numbers != sorted(set(numbers)):
+            return
+        rest = [row for row in self._grid.rows if row[1] != first]
+        if rest and numbers[0] in (1, 2) and numbers[-1] <= 3 * len(numbers):
+            copies = ", as are its copies" * (len(rest) + 1 < len(self))
+            self._grid, self.rows = replace(self._grid, rows=rest), np.array([x for x, _ in rest])
             warn(
-                f"Row {number} of {self.name} only numbers the columns, so it is left out. If it "
-                "holds values, move it further down."
+                f"Row {number} of {self.name} only numbers the columns, so it is left out{copies}. "
+                "If it holds values, move it further down."
             )
 
-    def unused(self, used: Iterable[str]) -> list[str]:
+    def unused(self, used: Sequence[str]) -> list[str]:
         """The other columns that hold anything. One that only numbers the rows is no loss."""
         places = {self._place(column) for column in used if column in self}
+        remarks = [name for name in REMARKS if name in used]
         found = []
         for place in range(max((len(cells) for _, cells in self._grid.rows), default=0)):
             header = self._headers[place] if place < len(self._headers) else ""
             cells = [] if place in places else self._cells(place)
             index = not place and header in ("", "Unnamed: 0")
+            if key(header).removesuffix("s") in remarks:
+                continue
             if not all(is_empty(x) or (index and _as_text(x).isdecimal()) for x in cells):
                 found.append(header or f"column {place + 1}, which has no header")
         return found
 
-    def warn_of_unused(self, used: Iterable[str], advice: str = "") -> None:
+    def warn_of_unused(self, used: Sequence[str], advice: str = "") -> None:
         if unused := self.unused(used):
             shown = ", ".join(f"{name!r:.60}" for name in unused[:30]) + ", ..." * bool(unused[30:])
             remedy = advice or "Give each a name that is read, or delete it."
             warn(f"These columns of {self.name} are not used: {shown}. {remedy}")
 
-    def totals(self) -> np.ndarray:
-        """Whether each row is labelled as a total, in one of its first three cells."""
-        labels = (
-            [cell for cell in cells[:3] if isinstance(cell, str)] for _, cells in self._grid.rows
-        )
-        return np.array([any(map(_TOTAL.fullmatch, row)) for row in labels], dtype=bool)
+    def labelled(self, label: re.Pattern[str], within: int | None = None) -> np.ndarray:
+        """Whether each row has such a cell, among its first so many."""
+        texts = ([x for x in cells[:within] if isinstance(x, str)] for _, cells in self._grid.rows)
+        return np.array([any(map(label.fullmatch, row)) for row in texts], dtype=bool)
 
     def _candidates(self, column: str) -> list[int]:
         # A caller may have two names, such as n and N, that differ only in case.
@@ -268,7 +282,8 @@ def names_percent(header: str) -> bool:
 
     One such as "50%" or "80% coverage" names a quantile or a plan.
     """
-    return bool(_PERCENT_HEADER.search(_PERCENTILE.sub("", key(header))))
+    words = re.sub(r"(?<=[a-z])(?=P)", " ", header.strip()).casefold()  # as in CoveragePct
+    return bool(_PERCENT_HEADER.search(key(_PERCENTILE.sub("", words))))
 
 
 def read_table(

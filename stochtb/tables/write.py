@@ -2,6 +2,7 @@
 
 import os
 import re
+from functools import partial
 from numbers import Real
 from pathlib import Path
 
@@ -16,20 +17,31 @@ from stochtb.tables.atomic import Kind, atomic_write
 _FORMULA = re.compile(r"[\s\ufeff]*[=+\-@＝＋－＠]|[\t\r\n]")
 
 
-# The headers that analyses give, which no table of a user's own is likely to have.
+# How each analysis begins its table. With several shapes of variable, they are stacked.
+_SPLIT = r"(parameter,(end|order)|against|source),scenario,"
 _ANSWER = re.compile(
-    r"variable,.*,units$|(parameter,(end|order)|against,scenario|source,scenario),"
-    r"|(.*,)?(averted_mean_low|at_time_mcse|chance_visible|why_dropped|draws_used)(,|$)"
+    r"variable,(.*,)?mean,sd,mcse,(.*,)?count,units\n"
+    rf"|variable,(cluster,(patients,)?regression,|{_SPLIT})(.*,)?value,units\n"
+    rf"|{_SPLIT}.*\n(.*,(low|high|base|first|total)|half_step|parameters),"
+    r"|scenario,(.*,)?chance_tied,count\n|(.*,)?(by_time_count|draws_used,prcc)\n"
+    r"|population,chance_visible,.*,count\n"
 )
+_SAMPLE = re.compile(r"draw,.*,kept,why_dropped\n")
 
 
-def _is_answer(path: Path) -> bool:
+def _begins(pattern: re.Pattern[str], path: Path) -> bool:
     with path.open("rb") as stream:
-        line = stream.readline(10**6).decode(errors="replace").rstrip()
-    return line.startswith("\ufeff") and bool(_ANSWER.match(line[1:]))
+        lines = (stream.readline(10**6) + stream.readline(10**6)).decode(errors="replace")
+    return lines.startswith("\ufeff") and bool(pattern.match(lines[1:].replace("\r\n", "\n")))
 
 
-TABLE = Kind("a table", "CSV", (".csv",), _is_answer)
+TABLE = Kind("a table", "CSV", (".csv", ".txt"), partial(_begins, _ANSWER))
+# A kind of its own, since it can be another study's input.
+DRAWS = TABLE._replace(noun="a table of draws", holds=partial(_begins, _SAMPLE))
+
+
+def table_kind(analysis: str) -> Kind:
+    return DRAWS if analysis == "sample" else TABLE
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -43,8 +55,8 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     safe.columns = pd.Index([_inert(name) for name in frame.columns], dtype=object)
     # Without the byte-order mark, Excel reads UTF-8 as the local code page.
     with (
-        atomic_write(path, TABLE) as partial,
-        partial.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as stream,
+        atomic_write(path, DRAWS if "why_dropped" in frame else TABLE) as draft,
+        draft.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as stream,
     ):
         safe.to_csv(stream, index=False, lineterminator="\r\n")
 

@@ -89,6 +89,8 @@ def test_an_unused_column_of_targets_is_named_and_kept_with_the_fit(india, csv, 
 def test_unused_columns_of_other_tables_are_named(india, csv):
     with pytest.warns(StochTBWarning, match="'new'"):
         stochtb.read_schedule(csv("year,value,new", "2020,1,2"))
+    with pytest.warns(StochTBWarning, match="'Remarks'"):
+        assert stochtb.read_schedule(csv("year,new,Remarks", "2020,1,rough")).values == (1,)
     with pytest.warns(StochTBWarning, match="column 2, which has no header"):
         draws = csv("self_cure_rate,,no_access_fraction", "0.1,0.2,0.15")
         stochtb.simulate(india, mode="ode", parameters=draws)

@@ -111,14 +111,17 @@ FACTORS = {
     "line": lambda m: stochtb.Schedule({0: 1, 1.5: 4}),
     "discount": lambda m: stochtb.exp(-0.3 * m.time),
     "people": lambda m: m.c.people / 100,
+    "population": lambda m: m.population / 100,
     "parameter": lambda m: m.p.c,
 }
 FACTOR = st.sampled_from(list(FACTORS))
+DIVISOR = FACTOR.filter(lambda name: name != "people")  # Over only some at risk, it is a ratio.
 SUMS = st.recursive(
     st.sampled_from(["count", "person_years"]),
     lambda inner: st.one_of(
         st.tuples(st.sampled_from("+-"), inner, inner),
-        st.tuples(st.sampled_from("*/"), inner, FACTOR),
+        st.tuples(st.just("*"), inner, FACTOR),
+        st.tuples(st.just("/"), inner, DIVISOR),
         st.tuples(st.just("where"), inner, inner),
     ),
     max_leaves=6,

@@ -107,7 +107,7 @@ WORKING = [
     (lambda m, _: RAMP * m.time * RAMP, 0.16),
     (lambda m, _: (m.time >= 0.5) & (m.time < 2), 1),
     (lambda m, _: (m.time >= 0.25) & (m.time < 0.5), 0),
-    (lambda m, _: (m.time < 0.5) | ~(m.time > 2), 1),
+    (lambda m, _: (m.time < 0.5) | ~(m.time < 0.75), 1),
     (lambda m, _: (m.time > 0.5) ^ (m.time > 0.75), 0),
     (lambda m, _: abs(m.time - 3) + (+m.time), 3),
     (lambda m, _: np.sqrt(np.maximum(4 * m.time, 1)) * np.exp(m.time), 2 * np.e),

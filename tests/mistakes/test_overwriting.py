@@ -16,7 +16,7 @@ from folders import ROOT
 import stochtb
 from stochtb import FileError
 from stochtb.ensemble.storage import resume
-from stochtb.tables.write import TABLE
+from stochtb.tables.write import table_kind
 
 RUN = "run india_inh_rif --mode ode --scenario standard --stop 2011"
 STUDY = 'model = "india_inh_rif"\nmode = "ode"\nstop = 2011\nscenarios = ["standard"]\n'
@@ -143,7 +143,7 @@ def test_a_file_that_appears_during_a_streamed_run_is_spared(epidemic, monkeypat
 def test_an_empty_file_or_a_damaged_result_is_replaced():
     result = stochtb.load("study.nc")
     Path("empty").touch()
-    os.truncate("study.nc", 2000)
+    os.truncate("study.nc", Path("study.nc").stat().st_size - 2000)
     for name in ("empty", "study.nc"):
         stochtb.save(result, name)
         assert stochtb.load(name).identical(result)
@@ -151,7 +151,7 @@ def test_an_empty_file_or_a_damaged_result_is_replaced():
 
 def test_every_table_that_a_release_wrote_is_known_as_ours():
     tables = list((ROOT / "tests/release/v0_1/answers").glob("*.csv"))
-    assert len(tables) > 15 and all(map(TABLE.holds, tables))
+    assert len(tables) > 15 and all(table_kind(x.suffixes[0][1:]).holds(x) for x in tables)
 
 
 FILLING = """

@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -224,7 +225,7 @@ def read_everything(read):
             table = read()
     except StochTBError:
         return
-    assert len(table.totals()) == len(table) > 0
+    assert len(table.labelled(re.compile("total"))) == len(table) > 0
     for column in table.columns:
         for parse in (table.text, table.numbers, table.proportions):
             try:

@@ -43,7 +43,9 @@ def test_a_write_that_fails_leaves_the_old_file_whole(tmp_path, monkeypatch):
         stream.write("half")
         raise OSError(28, "No space left on device")
 
-    write_csv(pd.DataFrame({"variable": ["old"], "value": 1, "units": "1"}), tmp_path / "table.csv")
+    write_csv(
+        pd.DataFrame({"parameter": ["old"], "draws_used": 9, "prcc": 1}), tmp_path / "table.csv"
+    )
     old = (tmp_path / "table.csv").read_bytes()
     monkeypatch.setattr(pd.DataFrame, "to_csv", fail)
     with pytest.raises(FileError, match="No space"):

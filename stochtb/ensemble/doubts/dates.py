@@ -1,7 +1,7 @@
 """Whatever has a time in a run: its schedules, and the dates that its model compares time with."""
 
 from collections.abc import Iterator, Mapping
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,11 @@ from stochtb.engine.program.lowering import value_of
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.values import in_force
 from stochtb.model.definition import Definition
-from stochtb.model.expressions.graph import LEAVES, evaluate, needed
+from stochtb.model.expressions.graph import LEAVES, Node, evaluate, needed
 from stochtb.model.parameters import Value
 from stochtb.model.schedule import Schedule
+
+_UNFORESEEN = {"schedule", "state", "population", "count", "integral"}
 
 
 class Timed(NamedTuple):
@@ -46,25 +48,53 @@ def history_start(definition: Definition) -> float:
 
 
 class Date(NamedTuple):
-    node: int
+    """When a comparison with the time changes its answer. NaN if it is not at one time."""
+
+    time: float  # the median, if it is drawn
     opens: bool  # The comparison holds from then on, and not until then.
+    drawn: bool
 
 
 @lru_cache(maxsize=16)
-def dates_in(definition: Definition) -> tuple[Date, ...]:
+def comparisons_in(definition: Definition) -> tuple[int, ...]:
+    """Those of the time with numbers and parameters."""
     nodes, found = definition.nodes, []
-    for op, a, b, _ in nodes:
-        if op in ("less", "at_most") and "clock" in (nodes[a].op, nodes[b].op):
-            opens = nodes[b].op == "clock"
-            parts = (nodes[x].op for x in needed(nodes, [a if opens else b]))
-            if not any(LEAVES.get(part, part == "integral") for part in parts):
-                found.append(Date(a if opens else b, opens))
+    for index, node in enumerate(nodes):
+        if node.op in ("less", "at_most"):
+            parts = {nodes[x].op for x in needed(nodes, [node.a, node.b])}
+            if "clock" in parts and not parts & _UNFORESEEN:
+                found.append(index)
     return tuple(found)
 
 
-def date_values(definition: Definition, *layers: Mapping[str, Value]) -> list[float]:
-    """Each of `dates_in`. NaN for one that is drawn."""
-    values = list(in_force(definition, *layers).values())
-    leaf = partial(value_of, definition, values=values, time=definition.start)
-    found = evaluate(definition.nodes, [date.node for date in dates_in(definition)], leaf)
-    return [np.nan if np.ndim(value) else float(value) for value in found]
+@lru_cache(maxsize=16)
+def used_together(definition: Definition) -> set[tuple[int, ...]]:
+    """The places in `comparisons_in` of those that one rate or output has."""
+    places = {node: place for place, node in enumerate(comparisons_in(definition))}
+    used: list[frozenset[int]] = []
+    for index, (op, a, b, _) in enumerate(definition.nodes):
+        own = frozenset([places[index]] if index in places else [])
+        used.append(own if op in LEAVES else own | used[a] | used[b])
+    roots = [arrow.rate for arrow in definition.arrows]
+    roots += [node for variable in definition.variables.values() for node in variable.nodes]
+    return {tuple(sorted(used[root])) for root in roots if used[root]}
+
+
+def dates_of(definition: Definition, *layers: Mapping[str, Value]) -> list[Date]:
+    """One for each of `comparisons_in`."""
+    values, start = list(in_force(definition, *layers).values()), definition.start
+    times = start + np.array([[0.0], [1.0], [-1e4], [1e4]])
+
+    def leaf(node: Node) -> object:
+        return times if node.op == "clock" else value_of(definition, node, values, start)
+
+    sides = [side for x in comparisons_in(definition) for side in definition.nodes[x][1:3]]
+    found, dates = evaluate(definition.nodes, sides, leaf), []
+    with np.errstate(all="ignore"):
+        for smaller, larger in zip(found[::2], found[1::2], strict=True):
+            margin = np.broadcast_arrays(larger - smaller, times)[0]
+            slope = margin[1] - margin[0]
+            straight = abs(margin[3] - margin[2] - 2e4 * slope) < abs(slope)
+            time = float(np.median(np.where(straight, start - margin[0] / slope, np.nan)))
+            dates.append(Date(round(time, 8), bool(slope[0] > 0), len(slope) > 1))
+    return dates

@@ -2,8 +2,15 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from math import inf
 
-from stochtb.ensemble.doubts.dates import Timed, date_values, dates_in, history_start, schedules_of
+from stochtb.ensemble.doubts.dates import (
+    Timed,
+    comparisons_in,
+    dates_of,
+    history_start,
+    schedules_of,
+)
 from stochtb.ensemble.settings import Settings
 from stochtb.model.definition import Definition
 from stochtb.model.schedule import is_calendar
@@ -38,7 +45,7 @@ def _schedule(definition: Definition, settings: Settings, timed: Timed) -> str:
             f"{what} is {values[0]:g} throughout, and not only from {first:.10g}, since it has no "
             "value for an earlier time"
         )
-    begins = min(settings.start, definition.start if of_scenario else history_start(definition))
+    begins = settings.start if of_scenario else min(settings.start, history_start(definition))
     other_clock = is_calendar(settings.start) and not is_calendar(times[-1])
     if changes and (other_clock or (last < begins and not own and settings.initial is None)):
         return f"{what} is {values[-1]:g} throughout, since its last change is at {last:.10g}"
@@ -46,16 +53,20 @@ def _schedule(definition: Definition, settings: Settings, timed: Timed) -> str:
 
 
 def _dates(definition: Definition, settings: Settings) -> Iterator[str]:
-    if not (dates := dates_in(definition)):
+    if not comparisons_in(definition):
         return
-    usual, shared = date_values(definition), date_values(definition, settings.parameters)
-    if shared == usual and max(settings.stop, definition.stop) <= min(usual) < _NEVER:
-        yield f"The model compares the time with {min(usual):.10g}, which the run never passes"
+    usual, shared = dates_of(definition), dates_of(definition, settings.parameters)
+    first = min((date.time for date in usual if date.time > -inf), default=inf)
     for scenario, changes in settings.scenarios.items():
-        given = date_values(definition, settings.parameters, changes) if changes else shared
-        for date, own, common, value in zip(dates, usual, shared, given, strict=True):
-            late = settings.stop <= value < _NEVER and (date.opens or own >= settings.stop)
-            other_clock = is_calendar(settings.start) and value > 0 and not is_calendar(value)
-            if value != own and (late or other_clock):
-                who = "`parameters`" if value == common else f"Scenario {scenario!r}"
-                yield f"{who} sets a change for {value:.10g}, which is outside the run"
+        given = dates_of(definition, settings.parameters, changes) if changes else shared
+        for own, common, (time, opens, _) in zip(usual, shared, given, strict=True):
+            other_clock = is_calendar(settings.start) and time > 0 and not is_calendar(time)
+            if time == own.time:
+                late = max(settings.stop, definition.stop) <= time < _NEVER
+                if other_clock or (late and (opens or time == first)):
+                    yield f"The model compares the time with {time:.10g}, which is outside the run"
+                continue
+            late = settings.stop <= time < _NEVER and (opens or own.time >= settings.stop)
+            if late or other_clock:
+                who = "`parameters`" if time == common.time else f"Scenario {scenario!r}"
+                yield f"{who} sets a change for {time:.10g}, which is outside the run"

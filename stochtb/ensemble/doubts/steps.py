@@ -3,12 +3,18 @@
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import groupby, pairwise
-from math import ceil
+from math import ceil, isfinite
 from typing import NamedTuple
 
 import numpy as np
 
-from stochtb.ensemble.doubts.dates import date_values, dates_in, history_start, schedules_of
+from stochtb.ensemble.doubts.dates import (
+    comparisons_in,
+    dates_of,
+    history_start,
+    schedules_of,
+    used_together,
+)
 from stochtb.ensemble.settings import Settings
 from stochtb.model.definition import Definition
 from stochtb.model.schedule import Schedule, lead
@@ -37,12 +43,18 @@ def check_steps(definition: Definition, settings: Settings) -> None:
         _check(what, schedule, run, "dt")
         if not of_scenario and settings.initial is None:
             _check(what, schedule, past, "the history's dt")
-    for changes in settings.scenarios.values() if dates_in(definition) else ():
-        dates = sorted(
-            filter(np.isfinite, {*date_values(definition, settings.parameters, changes)})
-        )
-        switches = Schedule({-1e300: 0} | {x: (i + 1) % 2 for i, x in enumerate(dates)}, "step")
-        _check("A comparison with the time", switches, run, "dt")
+    for changes in settings.scenarios.values() if comparisons_in(definition) else ():
+        dates = dates_of(definition, settings.parameters, changes)
+        for places in sorted(used_together(definition)):
+            fixed = sorted(
+                x for x in (dates[i] for i in places) if isfinite(x.time) and not x.drawn
+            )
+            times = sorted({date.time for date in fixed}) + [1e300] * any(
+                x.opens for x in fixed[-1:]
+            )
+            for begin, end in pairwise(times):
+                window = Schedule({-1e300: 0, begin: 1, end: 0}, "step")
+                _check("A comparison with the time", window, run, "dt")
 
 
 def _check(what: str, schedule: Schedule, steps: Steps, name: str) -> None:

@@ -43,7 +43,7 @@ _USES = {
 
 
 def _holds(kind: str, path: Path) -> bool:
-    """A damaged NetCDF file does, so that its run can be repeated."""
+    """A damaged file does if it still shows our mark, so that its run can be repeated."""
     with path.open("rb") as stream:
         if stream.read(len(SIGNATURE)) != SIGNATURE:
             return False
@@ -52,7 +52,7 @@ def _holds(kind: str, path: Path) -> bool:
         with NETCDF_LOCK, netCDF4.Dataset("result", memory=content) as file:
             return "stochtb_version" in file.__dict__ and file.__dict__.get(KIND, "result") == kind
     except NETCDF_FAULTS:
-        return path.suffix.lower() == ".nc"
+        return content.find(b"stochtb_version") >= 0
 
 
 RESULT, FIT = (

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
 from stochtb.model.expressions.axes import Axes, Chosen, all_levels, cells, shape, shared_levels
-from stochtb.model.expressions.graph import PEOPLE, TALLY, Graph, Node, needed
-from stochtb.model.labels import as_series, by_labels, is_labelled, pick, strata_of
+from stochtb.model.expressions.graph import PEOPLE, STATE, TALLY, Graph, Node, needed
+from stochtb.model.labels import as_series, by_labels, is_labelled, is_time, pick, strata_of
 from stochtb.model.operators import Refusing
 from stochtb.model.schedule import Schedule
 from stochtb.warning import warn
 
-_TERMWISE = ("add", "subtract")
+_TERMWISE = ("add", "subtract", "minimum", "maximum")
 _FUNCTIONS = ("exp", "log", "minimum", "maximum")
 
 
@@ -29,6 +29,7 @@ class Scope(Graph):
         super().__init__()
         self.schedules: list[Schedule] = []
         self.strata: Axes = {}
+        self.dividing: set[str] = set()  # the strata that compartments have
         self.warnings: list[str] = []
 
     def warn(self, message: str) -> None:
@@ -61,6 +62,8 @@ class Scope(Graph):
     def _labelled(self, value: object) -> Expression:
         """Its names or its labels must say which of the model's strata it is by."""
         what, index = "the labelled values", as_series(value).index
+        if index.nlevels == 1 and index.name not in self.strata and is_time(index):
+            return self.expression(by_labels(value, {}, what))
         backwards = dict(reversed(self.strata.items()))
         try:
             strata = strata_of(index, self.strata, what)
@@ -186,6 +189,25 @@ class Expression(Refusing):
         parts = set(needed(scope.nodes, self._nodes.ravel().tolist())) - {scope.zero}
         return bool(parts) and all(scope.nodes[x].op in ("add", *PEOPLE) for x in parts)
 
+    def _repeats(self, other: Expression) -> bool:
+        """Whether, in a sum, the other's people would be added to its own at each of its levels."""
+        if not (extra := self._axes.keys() - other._axes.keys()):
+            return False
+        if self._is_people() and other._is_people():
+            return True
+        # With factors, it may be a force of infection that mixes a level with the whole.
+        first = self.sel(**{name: self._axes[name][0] for name in extra})
+        ours, theirs = self._members(), other._members()
+        return bool(theirs) and ours.isdisjoint(theirs) and first._members() != ours
+
+    def _members(self) -> set[int]:
+        """The compartments, counts and integrals in it. None if it is over a number of people."""
+        nodes, uses = self._scope.nodes, self._scope.uses
+        parts = needed(nodes, self._nodes.ravel().tolist())
+        if any(nodes[x].op == "divide" and uses[nodes[x].b] & (STATE | TALLY) for x in parts):
+            return set()
+        return {x for x in parts if nodes[x].op in ("state", "count", "integral")}
+
     def _condition(self, sign: str) -> Expression:
         """Itself, if it can only be 1 or 0. Between two counts, | would be meant as a sum."""
         scope, waiting = self._scope, self._nodes.ravel().tolist()
@@ -219,7 +241,7 @@ class Expression(Refusing):
         if reverse:
             a, b = b, a
         axes = shared_levels(a._axes, b._axes, warn=scope.warn, narrows=op not in _TERMWISE)
-        if op == "add" and a._axes.keys() != b._axes.keys() and a._is_people() and b._is_people():
+        if op == "add" and (a._repeats(b) or b._repeats(a)):
             scope.warn(
                 f"People by {list(a._axes) or 'no stratum'} are added to people by "
                 f"{list(b._axes) or 'no stratum'}, so some are counted again at each level of "
@@ -267,6 +289,12 @@ class Expression(Refusing):
         if function.__name__ not in _FUNCTIONS or method != "__call__" or named:
             return super().__array_ufunc__(function, method, *inputs, **named)
         return self._scope.expression(inputs[0])._combine(function.__name__, inputs[-1])
+
+    def __array_function__(self, function: Any, _: Any, inputs: Any, named: Any) -> Any:
+        """NumPy would take it for one number, so that its mean would be itself."""
+        if function in (np.ndim, np.shape, np.size):
+            return function(0)
+        self._refuse(f"numpy.{function.__name__}")
 
     __hash__ = object.__hash__
 

@@ -26,17 +26,18 @@ class Measure(NamedTuple):
     column: str
     unit: str  # WHO's: "per 100,000", "percent" or "people"
     file: str = BURDEN
+    bounded: bool = True  # in all of WHO's files
 
 
 # Each is named after the output of the built-in models that it is a target for.
 MEASURES = {
     "incidence": Measure("e_inc_100k", "per 100,000"),
     "incidence_hiv": Measure("e_inc_tbhiv_100k", "per 100,000"),
-    "hiv_share_incidence": Measure("e_tbhiv_prct", "percent"),
+    "hiv_share_incidence": Measure("e_tbhiv_prct", "percent", bounded=False),
     "tb_mortality": Measure("e_mort_100k", "per 100,000"),
     "mortality_hiv_negative": Measure("e_mort_exc_tbhiv_100k", "per 100,000"),
     "mortality_hiv_positive": Measure("e_mort_tbhiv_100k", "per 100,000"),
-    "notifications": Measure("c_newinc_100k", "per 100,000"),
+    "notifications": Measure("c_newinc_100k", "per 100,000", bounded=False),
     "mdr_incidence": Measure("e_inc_rr_num", "people", RESISTANCE),
     "mdr_share_new": Measure("e_rr_pct_new", "percent", RESISTANCE),
     "mdr_share_retreatment": Measure("e_rr_pct_ret", "percent", RESISTANCE),
@@ -62,6 +63,8 @@ class WhoFile:
         self._years = table.numbers("year")
         self._numbers: dict[str, np.ndarray] = {}
         self.names = self._by_code("country")
+        names = enumerate(table.text("country"))
+        self._uncoded = {name: index for index, name in names if name and not self._codes[index]}
         self.labels = [
             pair for label in _LABELS if label in table for pair in self._by_code(label).items()
         ]
@@ -69,6 +72,8 @@ class WhoFile:
     def rows(self, code: str) -> dict[int, int]:
         """The index of each of a country's rows, by year."""
         rows: dict[int, int] = {}
+        if (index := self._uncoded.get(self.names.get(code, ""))) is not None:
+            raise InputError(f"{self.table.where(index, 'iso3')} is empty. Fill in {code}.")
         for index in np.flatnonzero(self._codes == code).tolist():
             year = float(self._years[index])
             if not (year.is_integer() and 1000 <= year <= 9999):

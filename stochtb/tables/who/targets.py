@@ -173,7 +173,11 @@ def _estimates(
             if math.isnan(low) != math.isnan(high):
                 lopsided.append(year)
     missing = [year for year in years if year not in found]
-    return found, {"no estimate": missing, "only one bound, so no interval,": lopsided}
+    gaps = {"no estimate": missing, "only one bound, so no interval,": lopsided}
+    ends = [measure.column + end for end in ("_lo", "_hi")]
+    if measure.bounded and not any(end in file.table for end in ends):
+        gaps[f"no columns {' and '.join(ends)}, so no interval,"] = list(found)
+    return found, gaps
 
 
 def _interval(value: float, low: float, high: float, unit: str) -> tuple[float, float]:
