@@ -1,5 +1,8 @@
 """`stochtb report`."""
 
+import os
+import sys
+
 import click
 
 from stochtb.cli.options import force_option
@@ -19,6 +22,10 @@ def report(result: str, out: str | None, baseline: str | None) -> None:
     It gives the answer in sentences, then charts and tables, the assumptions, the model's caveats
     and how to run it again. The page is one file, and needs no network.
     """
+    if "matplotlib" not in sys.modules:
+        # A notebook sets this for its own Python, which may not be ours. The page needs no backend.
+        os.environ.pop("MPLBACKEND", None)
+
     from stochtb.study.outputs import saved_note, stem_of
     from stochtb.study.report import write_report
 

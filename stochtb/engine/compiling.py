@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
-from numba import extending, njit, types
+from numba import config, extending, njit, types
 from numba.core import event
 from numba.core.registry import cpu_target
+
+from stochtb.errors import StochTBError
 
 # No fast-math: the checks rely on NaN, and the samplers on the order of their arithmetic.
 # Kernels allocate nothing, so they can do without numba's reference counting.
@@ -57,6 +59,8 @@ class Kernel:
         self._ready(*arguments)
 
     def _compile(self, arguments: tuple[Any, ...]) -> Any:
+        if getattr(config, "DISABLE_JIT", False):
+            raise StochTBError("The engine only runs compiled. Unset NUMBA_DISABLE_JIT.")
         plain = njit(**_OPTIONS)(self._function)
         signature = tuple(map(plain.typeof_pyval, arguments))
         with event.install_listener("numba:compile", _Announcer()):

@@ -10,6 +10,7 @@ import xarray as xr
 from stochtb.errors import InputError, ModelError, unknown
 from stochtb.model import checks
 from stochtb.model.definition import Definition, label
+from stochtb.model.expressions.axes import cells
 from stochtb.model.labels import pick
 from stochtb.warning import warn
 
@@ -70,6 +71,8 @@ def _from_counts(definition: Definition, given: Mapping[str, Any]) -> np.ndarray
             value = value.item()
         counts[index] = 0 if value is None else checks.number(what, value)
     for name in compartments:
+        if not isinstance(given.get(name), Real):
+            _check_absent(definition, given.get(name), name)
         filled = counts[[cell.compartment == name for cell in definition.cells]]
         if len(filled) > 1 and isinstance(given.get(name), Real) and given[name]:
             warn(
@@ -99,6 +102,22 @@ def _check_levels(definition: Definition, counts: xr.DataArray, name: str) -> No
                 raise InputError(f"initial of {name!r} has {stratum}={level} twice. Give it once.")
 
 
+def _check_absent(definition: Definition, counts: Any, name: str) -> None:
+    """People at levels that the compartment is declared without would be lost."""
+    axes = definition.variables[name].axes
+    present = {tuple(x.levels.values()) for x in definition.cells if x.compartment == name}
+    for levels in (x for x in cells(axes) if tuple(x.values()) not in present):
+        if isinstance(counts, xr.DataArray) and set(axes) <= set(counts.dims):
+            there: Any = counts.isel({s: counts[s].to_numpy() == x for s, x in levels.items()})
+        else:
+            there = pick(counts, levels, f"initial of {name!r}", axes)
+        if np.any(there):
+            warn(
+                f"The model has no {label(name, levels)}, so the people that `initial` puts there "
+                "are left out. Give them another level, or remove them."
+            )
+
+
 def _from_slice(definition: Definition, result: xr.Dataset) -> xr.DataArray:
     if result.sizes.get("time", 1) != 1:
         raise InputError(
@@ -112,6 +131,7 @@ def _from_slice(definition: Definition, result: xr.Dataset) -> xr.DataArray:
     for name, variable in definition.variables.items():
         if variable.kind == "compartment" and name in result.data_vars:
             _check_levels(definition, result[name], name)
+            _check_absent(definition, result[name], name)
     columns = []
     for name, levels, _ in definition.cells:
         if name not in result.data_vars:

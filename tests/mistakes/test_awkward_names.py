@@ -98,3 +98,10 @@ def test_deaths_say_whether_they_are_from_any_cause(name):
     for output in {"tb_deaths", "tb_mortality", "national_tb_deaths"} & outputs.keys():
         meaning = outputs[output].meaning
         assert ("any cause" in meaning, "caused by TB" in meaning) == (any_cause, not any_cause)
+
+
+def test_an_output_can_have_the_name_of_a_summarys_dimension():
+    model, _, people = aged()
+    model.output("statistic", people.sum())
+    summary = stochtb.summarize(stochtb.simulate(model, replicates=2))
+    assert summary["statistic_"].sel(statistic="mean", time=1).item() == 3000

@@ -152,9 +152,12 @@ def test_hidden_rows_are_read_with_a_warning(xlsx):
     assert schedule.values == (1, 2)
 
 
+THREE = ["A,20,80", "B,40,84", "C,60,88"]
+
+
 @pytest.mark.parametrize("numbers", ["1,2,3", "(1),(2),(3)"])
 def test_a_row_of_column_numbers_is_no_district(csv, numbers):
-    table = csv("name,urban (%),cured (%)", numbers, "A,20,80", "B,40,84", "C,60,88")
+    table = csv("name,urban (%),cured (%)", numbers, *THREE)
     with pytest.warns(StochTBWarning, match="Row 2 .* only numbers the columns"):
         found = stochtb.cluster_districts(
             table, urban_share="urban (%)", success="cured (%)", clusters=3
@@ -179,6 +182,8 @@ def test_column_numbers_are_left_out_of_a_schedule_only_among_calendar_years(csv
         ("Growth rate (%)", (-0.3, 0.5), (-0.003, 0.005)),
         ("Growth rate (%)", (-0.3, -0.3), (-0.003, -0.003)),
         ("Coverage (%)", (90, 104), (0.9, 1.04)),
+        ("CoveragePct", (30, 60), (0.3, 0.6)),
+        ("Coverage age 15 (%)", (30, 60), (0.3, 0.6)),
     ],
 )
 def test_a_header_is_in_percent_only_if_it_says_so(csv, header, cells, values):
@@ -244,3 +249,49 @@ def test_whos_long_headers_are_read(tmp_path):
     found = stochtb.who_targets(tmp_path / "long.csv", "Kenya", 2024)
     assert found.iloc[0].tolist() == ["incidence", 2025, 200, 120, 300]
     pd.testing.assert_frame_equal(found, stochtb.who_targets(short, "Kenya", 2024))
+
+
+def test_a_value_that_lost_its_percent_sign_is_warned_of(csv):
+    with pytest.warns(StochTBWarning, match="Row 3.* is read as 45"):
+        stochtb.read_schedule(csv("year,value", "2020,30%", "2021,45", "2022,60%"))
+    assert stochtb.read_schedule(csv("year,value", "2020,0", "2021,45%")).values == (0, 0.45)
+
+
+def districts(csv, *lines):
+    table = csv("name,urban (%),cured (%)", *lines)
+    found = stochtb.cluster_districts(
+        table, urban_share="urban (%)", success="cured (%)", clusters=3
+    )
+    return found["district_urban_share"].values.tolist()
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["1,4,7", *THREE[:2], "1,4,7", THREE[2]], "as are its copies"),
+        ([*THREE, "Kerala (Total),45,85"], "row 5"),
+        ([*THREE, "Kerala-Total,45,85"], "row 5"),
+    ],
+)
+def test_rows_of_an_official_table_that_are_no_district_are_left_out(csv, lines, message):
+    with pytest.warns(StochTBWarning, match=message):
+        assert districts(csv, *lines) == [0.2, 0.4, 0.6]
+
+
+def test_a_row_that_may_be_a_summary_is_kept_and_named(csv):
+    with pytest.warns(StochTBWarning, match="Row 5 .* counts as a district"):
+        assert districts(csv, *THREE, "State average,45,85")[-1] == 0.45
+
+
+def test_a_last_row_with_values_is_no_note_whatever_its_name(csv):
+    assert districts(csv, *THREE, "#4,45,85")[-1] == 0.45
+
+
+def test_whos_rows_and_bounds_are_not_lost_with_a_cell_or_a_column():
+    table = invented(BURDEN)
+    with pytest.warns(StochTBWarning, match="no columns e_inc_100k_lo and e_inc_100k_hi"):
+        bare = table.drop(columns=["e_inc_100k_lo", "e_inc_100k_hi"])
+        stochtb.who_targets(bare, "KEN", 2024, measures="incidence")
+    table.loc[(table["iso3"] == "KEN") & (table["year"] == 2024), "iso3"] = ""
+    with pytest.raises(InputError, match="Fill in KEN"):
+        stochtb.who_targets(table, "KEN", measures="incidence")

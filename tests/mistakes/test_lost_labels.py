@@ -190,3 +190,44 @@ def test_a_source_that_only_begins_like_lever_is_varied():
     model.flow("death", people, None, mu)
     assert list(stochtb.sample(model, 2, seed=1)) == ["mu"]
     assert stochtb.one_way(model)["parameter"].values.tolist() == ["mu"]
+
+
+def test_a_table_of_families_by_level_is_one_run(dying):
+    assert at_end(dying, "X", parameters=MU.to_frame("mu")) == survivors(0.5, 1, 2)
+
+
+@pytest.mark.parametrize(
+    "index", [pd.Index([1, 2, 3], name="month"), pd.Index([0.025, 0.5, 0.975])]
+)
+def test_months_or_quantiles_are_draws_only_with_a_warning(dying, index):
+    with pytest.warns(StochTBWarning, match="not levels of a stratum"):
+        stochtb.simulate(dying, parameters={"factor": pd.Series([0.5, 1, 2], index)})
+
+
+def test_a_table_that_is_given_for_names_is_warned_of(dying):
+    with pytest.warns(StochTBWarning, match="only its headers are used"):
+        stochtb.sample(dying, 2, pd.DataFrame({"factor": [0.9, 1.1]}), seed=1)
+
+
+def test_a_series_by_year_in_a_rate_is_a_schedule():
+    model, _, people = aged(["all"], start=2020, stop=2022)
+    model.flow(
+        "death", people, None, pd.Series({2020: 0, 2022: 1}).rename_axis("year") * model.time**0
+    )
+    assert at_end(model, "X", mode="ode") == pytest.approx([1000 * np.exp(-1)])
+
+
+def test_people_at_a_level_that_a_compartment_lacks_are_not_lost_in_silence():
+    model, age, _ = aged()
+    young = {"age": ["child", "adult"]}
+    with pytest.warns(StochTBWarning, match="the 5 people given there are left out"):
+        model.compartment("retired", strata=age, without=young, initial={"child": 5, "old": 7})
+    assert at_end(model, "retired") == [0, 0, 7]
+    model, age, _ = aged()
+    model.compartment("retired", strata=age, without=young, initial=7)
+    start = stochtb.simulate(model, mode="ode").isel(time=0)
+    assert at_end(model, "retired", initial=start) == [0, 0, 7]
+    wrong = xr.DataArray([5, 0, 7], {"age": AGES})
+    for initial in ({"retired": [5, 0, 7]}, {"retired": wrong}, start.assign(retired=wrong)):
+        with pytest.warns(StochTBWarning, match=r"no 'retired' \(age=child\)"):
+            assert at_end(model, "retired", initial=initial) == [0, 0, 7]

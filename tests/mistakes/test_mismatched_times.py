@@ -166,3 +166,35 @@ def test_a_scenario_that_could_only_have_changed_the_past_is_warned_of():
     model.compartment("ill", initial=model.parameter("seeds", 10))
     with pytest.warns(StochTBWarning, match="'more' sets only 'seeds'.*`parameters`"):
         stochtb.simulate(model, scenarios={"usual": {}, "more": {"seeds": 20}})
+
+
+def test_a_count_over_other_people_than_those_at_risk_is_a_ratio_at_the_saved_time():
+    model, _, people = aged(["all"], stop=2)
+    treated = model.compartment("treated")
+    starts = model.flow("starts", people, treated, 0.5).count.sum()
+    model.output("ratio", starts / treated)
+    model.output("risk", starts / people.sum())
+    assert at_end(model, "ratio", mode="ode", save_every=2) == pytest.approx(1)
+    assert at_end(model, "risk", mode="ode", save_every=2) == pytest.approx(0.5 * 2)
+
+
+@pytest.mark.parametrize(
+    ("begun", "message"),
+    [
+        (lambda time: time - 2026 > 0, "with 2026"),
+        (lambda time: 12 * (time - 2010) >= 200, "with 2026.66"),
+        (lambda time: time >= 3, "with 3,"),
+    ],
+)
+def test_a_date_is_found_however_it_is_written(begun, message):
+    model, _, people = aged(start=2010, stop=2020)
+    model.flow("cure", people, None, 0.1 * begun(model.time))
+    with pytest.warns(StochTBWarning, match=message):
+        stochtb.simulate(model, mode="ode")
+
+
+def test_near_dates_of_different_flows_are_no_brief_campaign():
+    model, _, people = aged(start=2010, stop=2012)
+    model.flow("one", people, None, 0.1 * (model.time >= 2011.001))
+    model.flow("other", people, None, 0.1 * (model.time >= 2011.01))
+    assert "warnings" not in stochtb.simulate(model, mode="ode").attrs

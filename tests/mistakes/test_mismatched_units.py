@@ -43,6 +43,7 @@ def test_a_percent_sign_gives_a_percentage_to_an_output_in_percent():
         ("%", 0.7, "proportion", 70),
         ("percent", "70%", "percent", 70),
         ("USD", 5, "usd", 5),
+        ("per 100,000", 200, "NA", 200),
     ],
 )
 def test_a_target_is_converted(own, value, unit, expected):
@@ -80,6 +81,9 @@ def test_a_percentage_is_refused_for_people_who_were_given_no_unit():
         ("per 100 person-years", 0.01),
         ("per person-year", 1),
         ("% of new cases", 0.01),
+        ("per ten thousand", 1e-4),
+        ("per 10⁶", 1e-6),
+        ("per 100,000 (95% CI)", 1e-5),
     ],
 )
 def test_a_unit_can_be_written_in_many_ways(text, size):
@@ -202,3 +206,44 @@ def test_a_drawn_percentage_takes_its_parameters_unit():
     draws = pd.DataFrame({"success": ["70%", "75"], "share": ["70%", "0.75"]})
     result = stochtb.simulate(model, mode="ode", parameters=draws)
     assert (result["success"].values.tolist(), result["share"][0]) == ([70, 75], 0.7)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["per 1,000 per fortnight", "per 100,000 per 5 years", "per billion", "% per 1,000", "per 2.5"],
+)
+def test_a_unit_that_is_only_partly_understood_is_refused(text):
+    with pytest.raises(InputError, match="cannot be converted"):
+        read_targets(measured("per 100,000"), target(2, unit=text))
+
+
+def test_only_a_rate_grows_with_its_period():
+    with pytest.raises(InputError, match="cannot be converted"):
+        read_targets(measured("percent per year"), target(2, unit="percent per month"))
+    for own, expected in [("percent per month", 2), ("per month", 0.02), ("per 1000/month", 20)]:
+        assert read_targets(measured(own), target("2%")).frame["value"].item() == expected
+
+
+def test_a_yearly_value_is_not_taken_for_the_total_of_another_time(rates):
+    row = {"output": "in_all", "time": 2023, "value": 200, "unit": "per 100,000 per year"}
+    with pytest.raises(InputError, match="total over 3 years"):
+        read_targets(rates, [row | {"since": 2020}])
+    rates.output("yearly", rates.flows["cases"].count, unit="cases per year")
+    with pytest.warns(StochTBWarning, match="total in that part"):
+        read_targets(rates, [{"output": "yearly", "since": 2021, "time": 2021.25, "value": 1}])
+
+
+def test_an_interval_without_its_values_percent_sign_is_warned_of():
+    row = target("70%", low=0.6, high=0.8)
+    with pytest.warns(StochTBWarning, match="percent signs on only some"):
+        read_targets(measured("proportion"), row)
+    frame = read_targets(measured("percent"), target("70%", low=60, high=80)).frame
+    assert frame.loc[0, ["value", "low", "high"]].tolist() == [70, 60, 80]
+
+
+@pytest.mark.parametrize(
+    ("own", "advice"), [("proportion", "a percent sign"), ("per 1,000", "If it is per 100,000")]
+)
+def test_a_target_that_may_be_a_hundred_times_too_large_is_warned_of(own, advice):
+    with pytest.warns(StochTBWarning, match=f"starts at 0.5 for a target of 70.*{advice}"):
+        Objective(measured(own), target(70), "rate", {"rate": 0.5})

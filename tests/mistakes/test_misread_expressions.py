@@ -54,6 +54,11 @@ DOUBTFUL = {
     "select ['0-14'] on both sides": lambda m, x: x + x.sel(age=["0-14"]),
     "never the same level": lambda m, x: m.stratum("b", ["0-14", "15"]).same_as(m.strata["age"]),
     "counted again at each level": lambda m, x: x + elsewhere(m),
+    "added to people by": lambda m, x: x + 0.5 * elsewhere(m),
+    "the sum of its 2 values": lambda m, x: m.flow(
+        "out", elsewhere(m), None, m.parameter("mu", 1, strata=m.strata["age"])
+    ),
+    "read at that level alone": lambda m, x: m.flow("births", None, x.sel(age=["0-14"]), 0.1 * x),
     "2 times as many move": lambda m, x: m.flow("in", elsewhere(m), x, 0.1),
     "every level of 'age'": lambda m, x: m.flow("births", None, x, 100),
     "moves nobody": lambda m, x: m.flow("swap", x, x.sel(age=["15+", "0-14"]), 0.1),
@@ -154,6 +159,9 @@ def test_every_operator_works_or_raises_a_model_error():
         lambda m, flow: m.time >= 1 & m.time,
         lambda m, flow: m.time ^ 2,
         lambda m, flow: RAMP * RAMP,
+        lambda m, flow: (RAMP == 0) * m.time,
+        lambda m, flow: RAMP(m.time),
+        lambda m, flow: np.mean(flow.count),
         lambda m, flow: 2 * (flow.count == "child"),
     ],
 )

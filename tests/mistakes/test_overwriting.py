@@ -90,6 +90,8 @@ def test_streaming_spares_the_draws_that_it_reads(epidemic):
         (f"{RUN} -o res.csv", "stochtb summary RESULT.nc -o FILE.csv"),
         (f"{RUN} -o res.XLSX", "stochtb summary"),
         (f"{RUN} -o res.html", "stochtb report"),
+        (f"{RUN} -o res.txt", "stochtb summary"),
+        (f"{RUN} -o res.rds", "End it with .nc"),
         ("summary study.nc -o res.xlsx", "End it with .csv"),
         ("report study.nc -o res.pdf", "End it with .html"),
         ("init india_xpert -o res.nc", "End it with .toml"),
@@ -175,3 +177,26 @@ def test_a_save_that_runs_out_of_room_gives_it_back_at_once():
     done = subprocess.run([sys.executable, "-c", FILLING], capture_output=True, text=True)
     assert done.stdout == "0\n", done.stderr
     assert not [*Path().glob("large*"), *Path().glob(".*")]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["variable,value,units", "variable,scenario,source,units", "parameter,end,value", "draws_used"],
+)
+def test_a_users_table_with_some_of_our_words_is_spared(header):
+    Path("mine.csv").write_text(f"{header}\r\n1\r\n", encoding="utf-8-sig")
+    assert "'mine.csv' exists" in call("summary study.nc -o mine.csv", status=2)
+
+
+def test_draws_that_another_study_may_read_are_not_replaced_by_a_summary():
+    Path("new.toml").write_text(STUDY + '[sample]\nsize = 2\nvary = ["self_cure_rate"]\nseed = 1\n')
+    call("run new.toml")
+    before = Path("new.sample.csv").read_bytes()
+    assert "exists" in call("summary study.nc -o new.sample.csv", status=2)
+    assert Path("new.sample.csv").read_bytes() == before
+    call("run new.toml")
+
+
+def test_another_programs_damaged_file_is_spared():
+    os.truncate("weather.nc", Path("weather.nc").stat().st_size // 2)
+    assert "not a result" in call(f"{RUN} -o weather.nc", status=2)

@@ -1,5 +1,6 @@
 """Limits of the process, its container, its libraries and its folders."""
 
+import os
 import re
 import subprocess
 import sys
@@ -111,3 +112,20 @@ def test_a_folder_that_netcdf_cannot_write_in_is_refused_before_the_run(tmp_path
     with pytest.raises(stochtb.FileError, match="accents"):
         stochtb.run_study(study, out=folder / "result.nc")
     assert list(folder.iterdir()) == [study]
+
+
+def command(*words, **variables):
+    line = [sys.executable, "-m", "stochtb", *map(str, words)]
+    return subprocess.run(line, env=os.environ | variables, capture_output=True, text=True)
+
+
+def test_a_notebooks_backend_does_not_stop_a_report(epidemic, tmp_path):
+    stochtb.save(stochtb.simulate(epidemic, mode="ode"), tmp_path / "result.nc")
+    done = command("report", tmp_path / "result.nc", "-o", tmp_path / "a.html", MPLBACKEND="absent")
+    assert done.returncode == 0, done.stderr
+    assert "<svg" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_numba_switched_off_is_named(tmp_path):
+    done = command("run", "india_xpert", "-o", tmp_path / "a.nc", NUMBA_DISABLE_JIT="1")
+    assert done.returncode == 2 and "Unset NUMBA_DISABLE_JIT" in done.stderr

@@ -41,6 +41,8 @@ def summarize(
         return xr.DataArray(_summary(result, list(levels.values())), coords, name=result.name)
     names = list(result) if outputs is None else read_names(outputs, result, "output")
     data = {name: _summary(result[name], list(levels.values())) for name in names}
+    if "statistic" in data:  # A model may have an output of that name.
+        data["statistic_"] = data.pop("statistic")
     dims = {dim for variable in data.values() for dim in variable.dims}
     used = {name: x for name, x in coords.items() if dims.issuperset(x.dims)}
     return xr.Dataset(data, used, result.attrs)
