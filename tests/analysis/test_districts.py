@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import logit
 from scipy.stats import linregress
+from warned import ours
 
 import stochtb
 from stochtb.analysis.districts import cluster_districts, district_scenarios
@@ -155,7 +156,7 @@ def test_incomplete_rows_and_totals_are_left_out_and_reported():
     table = frame([0.1, 0.5, 0.9, 0.5], [0.9, None, 0.7, 0.1]).assign(name=[*"abc", "Grand Total"])
     with pytest.warns(UserWarning) as caught:
         result = cluster_districts(table, clusters=2)
-    assert [str(w.message).split("table ")[1] for w in caught] == [
+    assert [str(w.message).split("table ")[1] for w in ours(caught)] == [
         "for a missing value: row 2.",
         "as a total: row 4.",
     ]

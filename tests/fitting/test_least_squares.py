@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from folders import ROOT
+from warned import ours
 
 import stochtb
 from stochtb.cli import main
@@ -29,7 +30,7 @@ def calibrate(*arguments, **keywords):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fit = stochtb.calibrate(*arguments, **keywords)
-    assert [str(warning.message) for warning in caught] == fit.problems
+    assert [str(warning.message) for warning in ours(caught)] == fit.problems
     return fit
 
 

@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from commands import call
+from warned import ours
 from who_samples import BURDEN, invented
 
 import stochtb
@@ -82,7 +83,7 @@ def test_an_unused_column_of_targets_is_named_and_kept_with_the_fit(india, csv, 
     table = csv(f"output,time,value,{header}", "incidence,2015,180,1,2")
     with pytest.warns(StochTBWarning, match=named) as caught:
         fit = stochtb.calibrate(india, table, "transmission_rate")
-    assert fit.problems == [str(caught[0].message)]
+    assert fit.problems == [str(ours(caught)[0].message)]
     assert len(read_targets(india, fit.table)) == 1
 
 

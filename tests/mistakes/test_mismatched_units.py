@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from runs import aged
+from warned import ours
 from who_samples import BURDEN, invented
 
 import stochtb
@@ -162,7 +163,7 @@ def test_quarterly_counts_need_since(rates):
     quarters = pd.DataFrame({"output": "cases", "time": times, "value": 10})
     with pytest.warns(StochTBWarning, match="whole year .* `since`") as caught:
         stochtb.calibrate(rates, quarters, "rate")
-    assert len(caught) == 1
+    assert len(ours(caught)) == 1
     fit = stochtb.calibrate(rates, quarters.assign(since=quarters["time"] - 0.25), "rate")
     assert fit.parameters["rate"] == pytest.approx(40 / 2000)
 

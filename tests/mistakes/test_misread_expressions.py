@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from runs import AGES, aged, at_end
+from warned import ours
 
 import stochtb
 from stochtb import ModelError, Schedule, StochTBWarning
@@ -71,7 +72,7 @@ def test_a_level_that_is_lost_or_repeated_is_warned_of_once_and_in_every_result(
     model, _, people = aged(["0-14", "15+"])
     with pytest.warns(StochTBWarning) as caught:
         DOUBTFUL[message](model, people)
-    (warning,) = caught
+    (warning,) = ours(caught)
     assert message in str(warning.message) and warning.filename == __file__
     assert message in stochtb.simulate(model).attrs["warnings"]
 

@@ -6,6 +6,7 @@ from html import unescape
 
 import pytest
 from commands import call
+from warned import ours
 
 import stochtb
 from stochtb import StochTBWarning
@@ -29,7 +30,7 @@ def model():
 def test_it_comes_once_at_the_users_own_line_and_is_kept(model, name):
     with pytest.warns(StochTBWarning) as caught:
         answer = CALLS[name](model)
-    (warning,) = caught
+    (warning,) = ours(caught)
     assert warning.filename == __file__ and issubclass(warning.category, UserWarning)
     assert json.loads(answer.attrs["warnings"]) == [str(warning.message)]
 
@@ -40,7 +41,7 @@ def test_one_that_was_filtered_is_still_in_the_file_its_rerun_and_its_report(mod
     (message,) = json.loads(result.attrs["warnings"])
     with pytest.warns(StochTBWarning) as caught:
         assert stochtb.rerun(tmp_path / "result.nc").identical(result)
-    assert [str(warning.message) for warning in caught] == [message]
+    assert [str(warning.message) for warning in ours(caught)] == [message]
     page = stochtb.write_report(tmp_path / "result.nc", tmp_path / "page.html")
     assert message in unescape(page.read_text(encoding="utf-8"))
     assert "warnings" not in stochtb.simulate(model, stop=2011).attrs

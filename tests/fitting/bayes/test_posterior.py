@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.random import RandomState
 from scipy import stats
+from warned import ours
 
 import stochtb
 from stochtb.ensemble.parallel.blas import single_threaded_blas
@@ -58,7 +59,7 @@ def fitted(model):
 def brief(model, fit=tuple(RANGES), targets=TARGETS, max_steps=6, **keywords):
     with pytest.warns(UserWarning) as caught:
         result = stochtb.posterior(model, targets, fit, max_steps=max_steps, **keywords)
-    assert [str(x.message) for x in caught] == result.problems
+    assert [str(x.message) for x in ours(caught)] == result.problems
     return result
 
 
