@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import stochtb
-from stochtb.tables.table import read_table
+from stochtb.tables.read import read_table
 
 
 def test_clustering_districts(fastest, report):

@@ -88,6 +88,12 @@ def kept_in(attrs: Mapping[Any, Any]) -> list[str]:
         return [text]
 
 
+def warn_again(attrs: Mapping[Any, Any]) -> None:
+    """Give the warnings that a result has kept."""
+    for message in kept_in(attrs):
+        warn(message)
+
+
 def keeps_warnings(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
     """For a function that returns xarray data, which gets the warnings as an attribute."""
 

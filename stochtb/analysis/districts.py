@@ -11,7 +11,8 @@ from scipy.special import logit, stdtr
 from stochtb.analysis.kmeans import KMeans
 from stochtb.errors import InputError
 from stochtb.model import checks
-from stochtb.tables.table import Source, Table, read_table
+from stochtb.tables.read import Source, read_table
+from stochtb.tables.table import Table
 from stochtb.warning import keeps_warnings, warn
 
 ELBOW_DROP = 0.10

@@ -73,8 +73,9 @@ def _from_counts(definition: Definition, given: Mapping[str, Any]) -> np.ndarray
     for name in compartments:
         if not isinstance(given.get(name), Real):
             _check_absent(definition, given.get(name), name)
+            continue
         filled = counts[[cell.compartment == name for cell in definition.cells]]
-        if len(filled) > 1 and isinstance(given.get(name), Real) and given[name]:
+        if len(filled) > 1 and given[name]:
             warn(
                 f"initial gives {name!r} one number, so each of its {len(filled)} cells has that "
                 f"many, and it has {filled.sum():,.10g} in all. Give it counts by level."

@@ -12,7 +12,7 @@ _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 def free_memory() -> int:
     """Within its own limits, as from ulimit, and those of its container or batch job."""
-    return max(0, min(int(psutil.virtual_memory().available), *_of_process(), *_of_groups(), 2**63))
+    return max(0, min([int(psutil.virtual_memory().available), *_of_process(), *_of_groups()]))
 
 
 def _of_process() -> Iterator[int]:

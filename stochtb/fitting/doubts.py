@@ -18,15 +18,14 @@ def check_targets(
 ) -> None:
     """`scenarios` has each target's, with the `default` where it names none."""
     frame, places = targets.frame, targets.places
-    for i in np.flatnonzero(
-        [is_calendar(x) for x in frame["time"]] != np.array(is_calendar(start))
-    ):
-        if not is_calendar(definition.stop) or is_calendar(start):
-            warn(
-                f"{places[i]} has the time {frame['time'][i]:.10g}, but the model's years run from "
-                f"{start:g} to {definition.stop:g}. Give the time on the model's own clock."
-            )
-            break
+    if is_calendar(start) or not is_calendar(definition.stop):
+        for place, time in zip(places, frame["time"], strict=True):
+            if is_calendar(time) != is_calendar(start):
+                warn(
+                    f"{place} has the time {time:.10g}, but the model's years run from "
+                    f"{start:g} to {definition.stop:g}. Give the time on the model's own clock."
+                )
+                break
     for place, (above, name) in zip(places[1:], pairwise(frame["scenario"]), strict=True):
         if not name and above not in ("", default):
             warn(
@@ -39,14 +38,14 @@ def check_targets(
         if kind_of(definition, targets.nodes[i]) is Kind.COUNT:
             yearly.setdefault((targets.nodes[i], scenarios[i]), {})[frame["time"][i]] = places[i]
     for times in yearly.values():
-        for earlier, later in [pair for pair in pairwise(sorted(times)) if np.diff(pair) < 0.99][
-            :1
-        ]:
-            warn(
-                f"{times[later]} is a count for the whole year to {later:.10g}, which overlaps the "
-                f"year to {earlier:.10g}. If each is a count since the one before, as for "
-                "quarters, give that time in the column `since`."
-            )
+        for earlier, later in pairwise(sorted(times)):
+            if later - earlier < 0.99:
+                warn(
+                    f"{times[later]} is a count for the whole year to {later:.10g}, which overlaps "
+                    f"the year to {earlier:.10g}. If each is a count since the one before, as for "
+                    "quarters, give that time in the column `since`."
+                )
+                break
 
 
 def check_sizes(targets: Targets, predicted: np.ndarray) -> None:

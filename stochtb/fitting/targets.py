@@ -15,7 +15,8 @@ from stochtb.model.checks import is_several
 from stochtb.model.labels import in_one_order
 from stochtb.model.model import Model, definition_of
 from stochtb.tables.grid import key, trim
-from stochtb.tables.table import REMARKS, Table, read_table
+from stochtb.tables.read import read_table
+from stochtb.tables.table import REMARKS, Table
 
 _REQUIRED, _OPTIONAL = ["output", "time", "value"], ["low", "high", "scenario", "since", "unit"]
 _ALIASES = {

@@ -93,6 +93,12 @@ class Definition:
     history: History
     warnings: tuple[str, ...] = ()  # given while the model was written
 
+    @property
+    def rates_and_variables(self) -> list[int]:
+        """The nodes that a run works out once it has started."""
+        reported = (node for variable in self.variables.values() for node in variable.nodes)
+        return [*(arrow.rate for arrow in self.arrows), *reported]
+
     @cached_property
     def json(self) -> str:
         def plain(item: Any) -> dict[str, object]:

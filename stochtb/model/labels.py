@@ -160,7 +160,8 @@ def index_of(column: Any) -> Any:
 
 def in_one_order(columns: Mapping[Any, Any]) -> dict[Any, Any]:
     """Columns that have the same labels as an earlier one are put in its order."""
-    ordered, orders = dict(columns), []  # type: dict[Any, Any], list[Any]
+    ordered = dict(columns)
+    orders: list[Any] = []
     for name, column in columns.items():
         if (index := index_of(column)) is not None and index.is_unique:
             same = (x for x in orders if len(x) == len(index) and x.isin(index).all())

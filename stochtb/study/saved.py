@@ -13,7 +13,7 @@ from stochtb.model.definition import Definition
 from stochtb.model.model import Model
 from stochtb.study.job import Job
 from stochtb.study.schema import Study
-from stochtb.warning import kept_in, warn
+from stochtb.warning import warn_again
 
 
 class _SavedModel(Model):
@@ -34,9 +34,7 @@ class SavedJob(Job):
         result = load(path, lazy=True)
         self._saved, self._called = result, f"'{path}'"
         self._definition, _ = origin_of(result.attrs, self._called)
-        for message in kept_in(result.attrs):
-            warn(message)
-
+        warn_again(result.attrs)
         super().__init__(study, _SavedModel(self._definition))
         if self.sample is None:
             self.result = self.blank = result

@@ -13,7 +13,8 @@ from stochtb.errors import InputError, unknown
 from stochtb.model.labels import check_draws, in_one_order, index_of
 from stochtb.model.parameters import Parameter, known_names, members_of, out_of_bounds
 from stochtb.tables.notation import readings
-from stochtb.tables.table import Arrays, Table, read_table
+from stochtb.tables.read import read_table
+from stochtb.tables.table import Arrays, Table
 from stochtb.tables.units import proportion_in, scaled
 from stochtb.warning import warn
 

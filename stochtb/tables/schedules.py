@@ -8,7 +8,8 @@ from stochtb.errors import InputError
 from stochtb.model.labels import TIMES
 from stochtb.model.schedule import Schedule, is_calendar
 from stochtb.tables.notation import readings
-from stochtb.tables.table import REMARKS, Source, Table, names_percent, read_table
+from stochtb.tables.read import Source, read_table
+from stochtb.tables.table import REMARKS, Table, names_percent
 from stochtb.warning import warn
 
 _VALUE = "value"

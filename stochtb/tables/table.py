@@ -1,8 +1,7 @@
-"""The one reader of users' tables: CSV, TSV, xlsx and DataFrames."""
+"""A table's columns as text and numbers, and an account of those that are not used."""
 
 import datetime
 import math
-import os
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -16,35 +15,24 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from stochtb.errors import FileError, InputError
-from stochtb.tables.delimited import read_delimited
+from stochtb.errors import InputError
 from stochtb.tables.grid import (
-    MAX_MEGABYTES,
     Cell,
     Grid,
     Percent,
-    Sheet,
     Unusable,
-    check_size,
-    is_blank,
     is_empty,
     key,
     trim,
-    without_notes,
 )
 from stochtb.tables.notation import MISSING, marks_shown, readings
-from stochtb.tables.text import decode, read_bytes
 from stochtb.tables.units import scaled
 from stochtb.warning import warn
-
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 Aliases: TypeAlias = Mapping[str, Sequence[str]]  # other headers that serve for a missing column
 
 REMARKS = ("source", "note")  # columns that are plainly for people
 
-_ZIP = b"PK\x03\x04"
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _PERCENT_HEADER = re.compile(r"%|(?<![a-z])(per_?cent(age)?|pct|perc)(?![a-z])")
 _PERCENTILE = re.compile(r"^\d{1,3}([.,]\d+)? ?(%|per ?cent)|(?<=[\s_(\[=])\d{1,3}([.,]\d+)?%")
 
@@ -78,6 +66,11 @@ class Table:
 
     def __contains__(self, column: str) -> bool:
         return bool(self._candidates(column))
+
+    def require(self, columns: Sequence[str]) -> None:
+        """Raises unless each is there, once."""
+        for column in columns:
+            self._place(column)
 
     def where(self, index: int, column: str) -> str:
         """The place of a cell, to start a message with. `index` counts the table's rows from 0."""
@@ -274,7 +267,7 @@ class Arrays(Table):
         return np.zeros(len(self), bool) if plain else super().signed(column)
 
     def _cells(self, place: int) -> list[Cell]:
-        return list(map(_frame_cell, self._arrays[place].tolist()))
+        return list(map(frame_cell, self._arrays[place].tolist()))
 
 
 def names_percent(header: str) -> bool:
@@ -286,86 +279,11 @@ def names_percent(header: str) -> bool:
     return bool(_PERCENT_HEADER.search(key(_PERCENTILE.sub("", words))))
 
 
-def read_table(
-    source: Source,
-    kind: str,
-    *,
-    required: Sequence[str] = (),
-    optional: Sequence[str] = (),
-    aliases: Aliases | None = None,
-    sheet: Sheet = None,
-) -> Table:
-    """Read a CSV, TSV or xlsx file, or a DataFrame. `kind` names it, as in "the district table".
-
-    The `required` and `optional` names find the header and, in a workbook, the sheet. Other columns
-    are kept too. The table has at least one row.
-    """
-    names = [*required, *optional]
-    for name in names:
-        if not isinstance(name, str) or not trim(name):
-            raise InputError(f"A column's name must be text, not {name!r:.60}.")
-    if not (sheet is None or sheet is False or isinstance(sheet, str)):
-        raise InputError(f"sheet must be the name of a sheet, not {sheet!r:.60}.")
-    grid = _read_grid(source, kind, required, names, sheet)
-    if is_blank(grid.header) and not grid.rows:
-        raise InputError(
-            f"There is nothing in {grid.name}. A {kind} table needs a header and rows."
-        )
-    table = Table(grid, names, aliases)
-    for name in required:
-        table._place(name)
-    if not grid.rows:
-        raise InputError(f"There are no rows under the header of {grid.name}.")
-    return table
-
-
-def _read_grid(
-    source: Source, kind: str, required: Sequence[str], names: Sequence[str], sheet: Sheet
-) -> Grid:
-    if isinstance(source, pd.DataFrame):
-        grid = _from_frame(source, f"the {kind} table")
-    elif isinstance(source, str | os.PathLike):
-        content, name = read_bytes(source, kind, max_megabytes=MAX_MEGABYTES), f"'{source}'"
-        if content.startswith(_ZIP):
-            from stochtb.tables.workbook import read_workbook
-
-            return read_workbook(content, name, required, names, sheet)
-        if content.startswith(_OLD_OFFICE):
-            raise FileError(
-                f"{name} is an old xls workbook, or has a password. Save it as xlsx or CSV, "
-                "without a password."
-            )
-        grid = read_delimited(decode(content, source, kind), name, names)
-    else:
-        raise InputError(
-            f"The {kind} table must be a pandas DataFrame or the path of a CSV, TSV or xlsx file, "
-            f"not {type(source).__name__}."
-        )
-    if isinstance(sheet, str):
-        raise InputError(f"There are no sheets in {grid.name}. Leave out sheet={sheet!r:.60}.")
-    return grid
-
-
 def _letters(header: str) -> str:
     return re.sub(r"[\W_]", "", key(header))
 
 
-def _from_frame(frame: pd.DataFrame, name: str) -> Grid:
-    check_size(name, rows=len(frame), columns=frame.shape[1], cells=frame.size)
-    # The index comes last, so that messages count the columns as the user does.
-    columns = list(frame.items()) + [
-        (label, frame.index.get_level_values(level))
-        for level, label in enumerate(frame.index.names)
-        if label is not None and label not in list(frame.columns)
-    ]
-    cells = [list(map(_frame_cell, values.tolist())) for _, values in columns]
-    rows = enumerate(map(list, zip(*cells, strict=True)), 1)
-    header: list[Cell] = [trim(str(label)) for label, _ in columns]
-    filled = without_notes(name, header, [row for row in rows if not is_blank(row[1])])
-    return Grid(name, header, filled, point_is_usual=True)
-
-
-def _frame_cell(value: object) -> Cell:
+def frame_cell(value: object) -> Cell:
     if isinstance(value, str):
         return trim(value)
     # pandas raises on a signalling NaN, and answers a list with an array.

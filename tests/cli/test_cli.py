@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from click.testing import CliRunner
+from commands import invoke
 
 import stochtb
-from stochtb.cli import main
 from stochtb.report.terminal.answers import print_result
 
 QUICK = "run india_inh_rif --replicates 8 --stop 2011"
@@ -22,8 +21,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 def call(line, status=0):
-    outcome = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-    assert outcome.exit_code == status, outcome.output
+    outcome = invoke(line.split(), status)
     return outcome.stderr if status else outcome.stdout
 
 

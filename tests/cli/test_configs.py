@@ -1,10 +1,9 @@
 import pandas as pd
 import pytest
-from click.testing import CliRunner
+from commands import invoke
 from folders import ROOT
 
 import stochtb
-from stochtb.cli import main
 from stochtb.study.read import read_study
 
 CONFIGS = ROOT / "configs"
@@ -16,8 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Kept .* draws. [0-9,]+ did not p
 
 
 def call(*arguments):
-    outcome = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-    assert outcome.exit_code == 0, outcome.output
+    invoke(arguments)
 
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.rglob("*.toml")), ids=lambda path: path.stem)

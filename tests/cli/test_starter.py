@@ -3,10 +3,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
+from commands import invoke
 
 import stochtb
-from stochtb.cli import main
 from stochtb.study.read import read_study
 
 
@@ -16,9 +15,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 def call(*arguments, status=0):
-    outcome = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-    assert outcome.exit_code == status, outcome.output
-    return outcome.output
+    return invoke(arguments, status).output
 
 
 @pytest.mark.parametrize("name", stochtb.list_models())

@@ -4,10 +4,9 @@ import inspect
 
 import numpy as np
 import pandas as pd
-from click.testing import CliRunner
+from commands import invoke
 
 import stochtb
-from stochtb.cli import main
 from stochtb.ensemble.keywords import KEYWORDS
 
 # For each keyword that a study can hold: a value that is not its default, in Python and in TOML.
@@ -36,8 +35,7 @@ FLAGS = (
 
 
 def call(line):
-    outcome = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-    assert outcome.exit_code == 0, outcome.output
+    invoke(line.split())
 
 
 def test_simulate_has_the_declared_keywords_and_defaults():

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from click.testing import CliRunner
+from commands import invoke
 from program import TARGETS, district
 
 import stochtb
-from stochtb.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 RELEASE = Path(__file__).parent / "v0_1"
@@ -27,9 +26,7 @@ def plain(name):
 
 
 def call(*arguments):
-    outcome = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-    assert outcome.exit_code == 0, outcome.output
-    return outcome.stdout
+    return invoke(arguments).stdout
 
 
 @pytest.mark.parametrize("lazy", [False, True])

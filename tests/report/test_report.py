@@ -4,11 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
+from commands import invoke
 from scipy import stats
 
 import stochtb
-from stochtb.cli import main
 from stochtb.numbers import figures, percent, share
 
 SCENARIOS = {"usual": {}, "better": {"onset": 0.05}, "worse": {"onset": 0.2}, "twin": {}}
@@ -38,9 +37,7 @@ def run(model=None, **settings):
 
 
 def call(*words, status=0):
-    outcome = CliRunner().invoke(main, ["report", *words], catch_exceptions=False)
-    assert outcome.exit_code == status, outcome.output
-    return outcome.output
+    return invoke(["report", *words], status).output
 
 
 class Page(HTMLParser):

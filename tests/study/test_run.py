@@ -3,10 +3,9 @@
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
+from commands import invoke
 
 import stochtb
-from stochtb.cli import main
 
 STUDY = """model = "india_inh_rif"
 replicates = 5
@@ -32,8 +31,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def call(line):
-    outcome = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-    assert outcome.exit_code == 0, outcome.output
+    invoke(line.split())
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

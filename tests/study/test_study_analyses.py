@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
+from commands import invoke
 from folders import ROOT
 from scipy import stats
 
@@ -63,9 +64,7 @@ DISTRICTS = "urban_share,success\n0.1,0.9\n0.2,0.88\n0.8,0.8\n0.9,0.79\n"
 
 
 def call(line, status=0):
-    outcome = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-    assert outcome.exit_code == status, outcome.output
-    return outcome
+    return invoke(line.split(), status)
 
 
 pytestmark = pytest.mark.filterwarnings("default:Kept .* draws")

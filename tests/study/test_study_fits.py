@@ -5,11 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
+from commands import invoke
 from folders import ROOT
 
 import stochtb
-from stochtb.cli import main
 from stochtb.study.calibration import Calibrate, Who
 
 pytestmark = pytest.mark.filterwarnings("always::UserWarning")
@@ -37,9 +36,7 @@ def model():
 def call(command, study=None, status=0):
     if study is not None:
         Path("in/s.toml").write_text(study)
-    outcome = CliRunner().invoke(main, command.split(), catch_exceptions=False)
-    assert outcome.exit_code == status, outcome.output
-    return outcome
+    return invoke(command.split(), status)
 
 
 def test_calibrate_saves_and_prints_the_fit_that_python_finds(model):

@@ -6,13 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
+from commands import invoke
 from hypothesis import given
 from hypothesis import strategies as st
 
 import stochtb
 from stochtb import Schedule
-from stochtb.cli import main
 from stochtb.ensemble.values import read_parameters
 
 COVERAGE = Schedule({2010: 0, 2013: 0.8})
@@ -31,9 +30,7 @@ def write(text, name="t.csv", encoding="utf-8"):
 
 
 def call(line, status=0):
-    outcome = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-    assert outcome.exit_code == status, outcome.output
-    return outcome.stderr
+    return invoke(line.split(), status).stderr
 
 
 @pytest.mark.parametrize(

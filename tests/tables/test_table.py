@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stochtb.errors import FileError, InputError, StochTBError
-from stochtb.tables.table import read_table
+from stochtb.tables.read import read_table
 
 NAMES = ["name", "cases", "urban_share"]
 CLEAN = "name,cases,urban_share\nMahé,1234567,0.873\nNA,1234,0.05\n"

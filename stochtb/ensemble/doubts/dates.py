@@ -75,9 +75,7 @@ def used_together(definition: Definition) -> set[tuple[int, ...]]:
     for index, (op, a, b, _) in enumerate(definition.nodes):
         own = frozenset([places[index]] if index in places else [])
         used.append(own if op in LEAVES else own | used[a] | used[b])
-    roots = [arrow.rate for arrow in definition.arrows]
-    roots += [node for variable in definition.variables.values() for node in variable.nodes]
-    return {tuple(sorted(used[root])) for root in roots if used[root]}
+    return {tuple(sorted(used[root])) for root in definition.rates_and_variables if used[root]}
 
 
 def dates_of(definition: Definition, *layers: Mapping[str, Value]) -> list[Date]:

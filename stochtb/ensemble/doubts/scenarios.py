@@ -34,9 +34,8 @@ def check_scenarios(definition: Definition, settings: Settings) -> None:
 @lru_cache(maxsize=16)
 def _acting(definition: Definition) -> set[str]:
     """The parameters that a run reads once it has started."""
-    roots = [arrow.rate for arrow in definition.arrows]
-    roots += [node for variable in definition.variables.values() for node in variable.nodes]
-    roots += [node.a for node in definition.nodes if node.op == "integral"]
+    integrands = [node.a for node in definition.nodes if node.op == "integral"]
+    roots = definition.rates_and_variables + integrands
     nodes = (definition.nodes[index] for index in needed(definition.nodes, roots))
     names = list(definition.parameters)
     return {names[node.a] for node in nodes if node.op == "parameter"}

@@ -23,6 +23,7 @@ from stochtb.warning import warn
 
 _TOLERATED = 0.05  # of the effect of one stretch of a schedule
 _MANY_STEPS = 40  # One step cannot be that share of so many.
+_EVER = 1e300  # A schedule's times must be finite.
 
 
 class Steps(NamedTuple):
@@ -43,18 +44,24 @@ def check_steps(definition: Definition, settings: Settings) -> None:
         _check(what, schedule, run, "dt")
         if not of_scenario and settings.initial is None:
             _check(what, schedule, past, "the history's dt")
-    for changes in settings.scenarios.values() if comparisons_in(definition) else ():
+    for window in _windows(definition, settings):
+        _check("A comparison with the time", window, run, "dt")
+
+
+def _windows(definition: Definition, settings: Settings) -> Iterator[Schedule]:
+    """Each stretch between the dates of one rate or output, as 1 within it and 0 outside."""
+    if not comparisons_in(definition):
+        return
+    for changes in settings.scenarios.values():
         dates = dates_of(definition, settings.parameters, changes)
         for places in sorted(used_together(definition)):
-            fixed = sorted(
-                x for x in (dates[i] for i in places) if isfinite(x.time) and not x.drawn
-            )
-            times = sorted({date.time for date in fixed}) + [1e300] * any(
-                x.opens for x in fixed[-1:]
-            )
+            own = (dates[place] for place in places)
+            fixed = sorted(date for date in own if isfinite(date.time) and not date.drawn)
+            times = sorted({date.time for date in fixed})
+            if fixed and fixed[-1].opens:
+                times.append(_EVER)
             for begin, end in pairwise(times):
-                window = Schedule({-1e300: 0, begin: 1, end: 0}, "step")
-                _check("A comparison with the time", window, run, "dt")
+                yield Schedule({-_EVER: 0, begin: 1, end: 0}, "step")
 
 
 def _check(what: str, schedule: Schedule, steps: Steps, name: str) -> None:

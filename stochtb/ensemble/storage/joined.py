@@ -5,7 +5,7 @@ import xarray as xr
 
 from stochtb.ensemble.storage.provenance import Origin, origin_of
 from stochtb.errors import InputError
-from stochtb.warning import kept_in, warn
+from stochtb.warning import warn, warn_again
 
 
 def unrecorded(result: xr.Dataset, origin: Origin) -> tuple[str, bool]:
@@ -37,6 +37,5 @@ def origin_to_repeat(result: xr.Dataset, called: object) -> Origin:
             f"{problem}, so its run's own are used: {', '.join(map(repr, origin[1].scenarios))}. "
             "If it was joined from several runs, use each of those by itself."
         )
-    for message in kept_in(result.attrs):
-        warn(message)
+    warn_again(result.attrs)
     return origin

@@ -201,7 +201,7 @@ class Expression(Refusing):
         return bool(theirs) and ours.isdisjoint(theirs) and first._members() != ours
 
     def _members(self) -> set[int]:
-        """The compartments, counts and integrals in it. None if it is over a number of people."""
+        """The compartments, counts and integrals in it. Empty if it is divided by people."""
         nodes, uses = self._scope.nodes, self._scope.uses
         parts = needed(nodes, self._nodes.ravel().tolist())
         if any(nodes[x].op == "divide" and uses[nodes[x].b] & (STATE | TALLY) for x in parts):

@@ -9,7 +9,7 @@ import numpy as np
 
 from stochtb.errors import FileError, InputError
 from stochtb.tables.grid import key
-from stochtb.tables.table import Source, read_table
+from stochtb.tables.read import Source, read_table
 from stochtb.tables.text import as_path
 from stochtb.tables.who.countries import Countries
 from stochtb.tables.who.long_headers import LONG_HEADERS

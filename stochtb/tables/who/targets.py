@@ -213,8 +213,9 @@ def _unit(name: str) -> str:
 def _factor(name: str, output: str, model: Model | None) -> float:
     """From WHO's unit to that of the output, which must not be one of another kind."""
     share = MEASURES[name].unit == "percent"
+    usual = 0.01 if share else 1
     if model is None:
-        return 0.01 if share else 1
+        return usual
     own = model.outputs[output].unit
     unit = parse_unit(own)
     if own != "1" and unit and unit.kind != ("share" if share else "rate"):
@@ -222,9 +223,7 @@ def _factor(name: str, output: str, model: Model | None) -> float:
             f"WHO's {name} is {'a share' if share else 'per 100,000'}, but the unit of the output "
             f"{output!r} is {own!r}. Use measures to pair it with another, or to leave it out."
         )
-    return _factor(name, output, None) * factor_to(
-        definition_of(model), output, _unit(name), name, False
-    )
+    return usual * factor_to(definition_of(model), output, _unit(name), name, sure=False)
 
 
 def _spans(years: Iterable[int]) -> str:

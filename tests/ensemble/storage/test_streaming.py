@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from click.testing import CliRunner
+from commands import invoke
 from xarray.testing import assert_identical
 
 import stochtb
 from stochtb import FileError, InputError, simulate
 from stochtb.analysis import slabs
-from stochtb.cli import main
 from stochtb.ensemble import plan, size
 from stochtb.ensemble.storage import lazy, netcdf
 
@@ -47,9 +46,7 @@ def reads(monkeypatch):
 
 
 def call(line):
-    outcome = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-    assert outcome.exit_code == 0, outcome.output
-    return outcome.stdout
+    return invoke(line.split()).stdout
 
 
 @pytest.mark.parametrize("name", RUNS)
