@@ -86,7 +86,7 @@ class Objective:
         check_ranges(definition, self._settings)
         check_steps(definition, self._settings)
         self._check_start()
-        if any(self.targets.doubts):
+        if any(doubt.message for doubt in self.targets.doubts):
             check_sizes(self.targets, self.predict(self.start)[0])
 
     def predict(self, points: Any) -> np.ndarray:

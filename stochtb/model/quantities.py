@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from stochtb.model.definition import Definition
-from stochtb.model.expressions.graph import OPERATIONS, PEOPLE, Node
+from stochtb.model.expressions.graph import OPERATIONS, PEOPLE, TERMWISE, Node
 from stochtb.model.flows import OUTSIDE
 
 
@@ -67,7 +67,7 @@ def _growth(definition: Definition) -> tuple[list[float], list[frozenset[int]]]:
             degree, over = degrees[a] + degrees[b], below[a] | below[b]
         elif op == "divide":
             degree, over = degrees[a] - degrees[b], below[a] | ({b} if degrees[b] else below[b])
-        elif op in ("add", "subtract", "minimum", "maximum"):
+        elif op in TERMWISE:
             degree, over = max(degrees[a], degrees[b]), below[a] | below[b]
         elif op == "gate" and definition.nodes[a].op == "state" and a in definition.nodes[b][1:3]:
             degree = 1.0  # a flow's rate, whatever its force of infection is over

@@ -10,12 +10,19 @@ import numpy as np
 
 from stochtb.engine.program.collecting import by_compartment
 from stochtb.model.definition import Definition
-from stochtb.model.expressions.graph import OPERATIONS, STATE, TALLY, Graph, Node, evaluate, needed
+from stochtb.model.expressions.graph import (
+    OPERATIONS,
+    STATE,
+    TALLY,
+    TERMWISE,
+    Graph,
+    Node,
+    evaluate,
+    needed,
+)
 from stochtb.model.flows import OUTSIDE
 from stochtb.model.quantities import traits_of
 from stochtb.model.schedule import Schedule
-
-_TERMWISE = ("add", "subtract", "minimum", "maximum")
 
 
 class Switch(NamedTuple):
@@ -135,7 +142,7 @@ class Lowered:
                 degrees.append(degrees[a] + degrees[b] * (1 if op == "multiply" else -1))
             elif op == "power" and nodes[b].op == "number":
                 degrees.append(degrees[a] * nodes[b].value)
-            elif op in _TERMWISE or op == "gate":
+            elif op in TERMWISE or op == "gate":
                 degrees.append(degrees[b] if op == "gate" or degrees[a] == degrees[b] else nan)
             else:
                 plain = op in ("less", "at_most") or degrees[a] == degrees[b] == 0
@@ -156,7 +163,7 @@ class Lowered:
             terms.append(term)
         if terms:
             return graph.total(map(self._scaled, [root, *reversed(terms)]))
-        if op in _TERMWISE:
+        if op in TERMWISE:
             return graph.apply(op, self._scaled(a), self._scaled(b))
         if op == "gate" or (op == "multiply" and degree(a) == 0):
             return graph.apply(op, a, self._scaled(b))

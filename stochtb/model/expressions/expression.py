@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
 from stochtb.model.expressions.axes import Axes, Chosen, all_levels, cells, shape, shared_levels
-from stochtb.model.expressions.graph import PEOPLE, STATE, TALLY, Graph, Node, needed
+from stochtb.model.expressions.graph import PEOPLE, STATE, TALLY, TERMWISE, Graph, Node, needed
 from stochtb.model.labels import as_series, by_labels, is_labelled, is_time, pick, strata_of
 from stochtb.model.operators import Refusing
 from stochtb.model.schedule import Schedule
 from stochtb.warning import warn
 
-_TERMWISE = ("add", "subtract", "minimum", "maximum")
 _FUNCTIONS = ("exp", "log", "minimum", "maximum")
 
 
@@ -240,7 +239,7 @@ class Expression(Refusing):
         a, b = self, scope.expression(other)
         if reverse:
             a, b = b, a
-        axes = shared_levels(a._axes, b._axes, warn=scope.warn, narrows=op not in _TERMWISE)
+        axes = shared_levels(a._axes, b._axes, warn=scope.warn, narrows=op not in TERMWISE)
         if op == "add" and (a._repeats(b) or b._repeats(a)):
             scope.warn(
                 f"People by {list(a._axes) or 'no stratum'} are added to people by "

@@ -26,6 +26,7 @@ LEAVES = {
 # engine makes the second.
 _SUMS = ("integral", "weighted")
 PEOPLE = ("state", "population", "count")  # the leaves that are numbers of people
+TERMWISE = ("add", "subtract", "minimum", "maximum")  # whose two sides are of one kind
 
 OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "add": np.add,
