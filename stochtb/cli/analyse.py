@@ -99,8 +99,8 @@ def analyse(
 def _is_result(target: str) -> bool:
     """By its name, or else by the mark that NetCDF-4 files begin with."""
     from stochtb.ensemble.storage.netcdf import SIGNATURE
+    from stochtb.files.text import as_path
     from stochtb.library import list_models
-    from stochtb.tables.text import as_path
 
     path = as_path(target)
     with suppress(OSError):

@@ -19,11 +19,11 @@ def init(model: str, out: str | None, options: tuple[str, ...]) -> None:
 
     It runs as it stands. An existing file is never replaced.
     """
+    from stochtb.files.atomic import Kind, atomic_write
+    from stochtb.files.text import as_path
     from stochtb.library import load_model
     from stochtb.study.override import model_options
     from stochtb.study.starter import starter_study
-    from stochtb.tables.atomic import Kind, atomic_write
-    from stochtb.tables.text import as_path
 
     loaded = load_model(model, **model_options(options))
     out = f"{model}.toml" if out is None else out

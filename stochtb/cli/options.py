@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from stochtb.ensemble.keywords import KEYWORDS
-from stochtb.tables.atomic import forcing
+from stochtb.files.atomic import forcing
 
 model_option = click.option(
     "--option",

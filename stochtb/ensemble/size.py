@@ -8,10 +8,10 @@ from stochtb.ensemble.memory import free_memory
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.variables import recorded
 from stochtb.errors import InputError
+from stochtb.files.text import as_path
 from stochtb.model.definition import Definition
 from stochtb.model.expressions.axes import shape
 from stochtb.numbers import show_bytes
-from stochtb.tables.text import as_path
 
 _CHECK_ABOVE = 50e6  # bytes; asking the system would slow a small run
 _STREAM_BYTES = 100e6

@@ -7,10 +7,10 @@ from contextlib import suppress
 import xarray as xr
 
 from stochtb.errors import FileError
+from stochtb.files.atomic import Kind, check_writable
+from stochtb.files.text import as_path
 from stochtb.library import list_models
 from stochtb.study.schema import Study
-from stochtb.tables.atomic import Kind, check_writable
-from stochtb.tables.text import as_path
 from stochtb.tables.write import tidy, write_csv
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import tomli
 
 from stochtb.errors import FileError, InputError, unknown
+from stochtb.files.text import as_path, read_text
 from stochtb.library import list_models
 from stochtb.study.schema import Study
-from stochtb.tables.text import as_path, read_text
 
 MAX_MEGABYTES = 16
 MAX_DEPTH = 20

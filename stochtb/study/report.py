@@ -10,10 +10,10 @@ from stochtb.analysis.arguments import check_result
 from stochtb.analysis.runs import start_population
 from stochtb.ensemble.storage.files import load
 from stochtb.ensemble.storage.provenance import origin_if_any
+from stochtb.files.atomic import Kind, atomic_write, forcing
+from stochtb.files.text import as_path
 from stochtb.report.page.render import render
 from stochtb.study.outputs import check_outputs
-from stochtb.tables.atomic import Kind, atomic_write, forcing
-from stochtb.tables.text import as_path
 
 
 def _is_report(path: Path) -> bool:

@@ -9,12 +9,12 @@ import xarray as xr
 from stochtb.analysis.runs import read_keywords
 from stochtb.ensemble.storage.files import FIT, RESULT
 from stochtb.errors import StochTBError
+from stochtb.files.text import as_path
 from stochtb.fitting.results import Fit, Posterior
 from stochtb.study.job import Job, study_model, with_supplied_scenarios
 from stochtb.study.outputs import check_outputs, saved_note, stem_of, write_answer
 from stochtb.study.override import override
 from stochtb.study.read import read_study
-from stochtb.tables.text import as_path
 from stochtb.tables.write import table_kind
 from stochtb.warning import keeps_warnings, warn
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from stochtb.errors import StochTBError, unknown
-from stochtb.tables.text import as_path
+from stochtb.files.text import as_path
 
 _SCHEDULE_KEYS = ("times", "values", "between", "file", "column", "sheet")
 

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from stochtb.errors import FileError, InputError
+from stochtb.files.text import decode, read_bytes
 from stochtb.tables.delimited import read_delimited
 from stochtb.tables.grid import (
     MAX_MEGABYTES,
@@ -19,7 +20,6 @@ from stochtb.tables.grid import (
     without_notes,
 )
 from stochtb.tables.table import Aliases, Table, frame_cell
-from stochtb.tables.text import decode, read_bytes
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 

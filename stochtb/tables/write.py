@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from stochtb.errors import InputError
-from stochtb.tables.atomic import Kind, atomic_write
+from stochtb.files.atomic import Kind, atomic_write
 
 # Some spreadsheets trim blanks first, and some take the full-width signs too.
 _FORMULA = re.compile(r"[\s\ufeff]*[=+\-@＝＋－＠]|[\t\r\n]")

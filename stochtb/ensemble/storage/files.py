@@ -24,9 +24,9 @@ from stochtb.ensemble.storage.netcdf import (
     write_compressed,
 )
 from stochtb.errors import FileError, InputError
+from stochtb.files.atomic import Kind, atomic_write, forcing
+from stochtb.files.text import as_path, open_file
 from stochtb.numbers import show_bytes
-from stochtb.tables.atomic import Kind, atomic_write, forcing
-from stochtb.tables.text import as_path, open_file
 from stochtb.version import __version__
 
 FORMAT_VERSION = 1  # Results and fits share it.

@@ -36,9 +36,9 @@ from stochtb.ensemble.storage.names import stored_name
 from stochtb.ensemble.storage.netcdf import NETCDF_FAULTS, SIGNATURE, write_outline
 from stochtb.ensemble.storage.provenance import attributes
 from stochtb.errors import FileError
+from stochtb.files.atomic import check_writable, discard, put_in_place
 from stochtb.model.definition import Definition
 from stochtb.numbers import show_bytes
-from stochtb.tables.atomic import check_writable, discard, put_in_place
 from stochtb.warning import warn
 
 _CHECKPOINT = 0.5  # seconds

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from stochtb.errors import FileError, InputError
+from stochtb.files.text import as_path
 from stochtb.tables.grid import key
 from stochtb.tables.read import Source, read_table
-from stochtb.tables.text import as_path
 from stochtb.tables.who.countries import Countries
 from stochtb.tables.who.long_headers import LONG_HEADERS
 

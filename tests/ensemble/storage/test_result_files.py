@@ -11,7 +11,7 @@ import xarray as xr
 import stochtb
 from stochtb.ensemble.storage import files
 from stochtb.ensemble.storage.files import FORMAT_VERSION
-from stochtb.tables.atomic import atomic_write, check_writable
+from stochtb.files.atomic import atomic_write, check_writable
 
 
 def make_result(seed=1):

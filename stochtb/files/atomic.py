@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stochtb.errors import FileError, InputError
-from stochtb.tables.text import as_path
+from stochtb.files.text import as_path
 
 _TABLE = (
     "a table",
