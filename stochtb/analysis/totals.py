@@ -1,5 +1,7 @@
 """Counts added up over a period."""
 
+from collections.abc import Container
+
 import numpy as np
 import xarray as xr
 
@@ -9,6 +11,9 @@ from stochtb.errors import InputError
 from stochtb.model.definition import Definition
 from stochtb.model.expressions.axes import cells
 from stochtb.model.quantities import adds_over_levels, adds_over_time
+
+CASES_AND_DEATHS = ("new_cases", "tb_deaths")
+MOST_COUNTS = 3
 
 
 def adds_over_strata(definition: Definition, array: xr.DataArray) -> bool:
@@ -23,6 +28,19 @@ def adds_over_strata(definition: Definition, array: xr.DataArray) -> bool:
         if all(levels[stratum] in kept[stratum] for stratum in kept)
     ]
     return adds_over_levels(definition, nodes)
+
+
+def ranked(definition: Definition, names: Container[str]) -> list[str]:
+    """Those of these variables: the headline, then other outputs, compartments and flows."""
+    kinds, variables = ["output", "compartment", "flow"], definition.variables
+    rest = sorted(variables, key=lambda name: kinds.index(variables[name].kind))
+    return [name for name in dict.fromkeys([*definition.headline, *rest]) if name in names]
+
+
+def main_counts(definition: Definition, names: Container[str]) -> list[str]:
+    """What to add up unless told: cases and deaths, or in a model without them its first counts."""
+    counts = [name for name in ranked(definition, names) if adds_over_time(definition, name)]
+    return [name for name in CASES_AND_DEATHS if name in counts] or counts[:MOST_COUNTS]
 
 
 def counts_between(

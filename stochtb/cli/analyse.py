@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +50,7 @@ def analyse(
     time: float | None,
     **flags: Any,
 ) -> None:
-    """Run one analysis on a saved result, a study file or a built-in model.
+    """Run one analysis on a saved result, a study file, a model file or a built-in model.
 
     A study or model is run first if the analysis needs its result, which is not saved. If the
     study has a table for the analysis, --with overrides its keys.
@@ -63,6 +62,8 @@ def analyse(
       stochtb analyse districts districts.csv --with clusters=5 -o clusters.csv
     """
     from stochtb.cli.printing import answer_one
+    from stochtb.files.text import is_netcdf
+    from stochtb.library import list_models
     from stochtb.study.analyses.districts import MODEL, Districts
     from stochtb.study.job import Job, open_study
     from stochtb.study.outputs import check_outputs
@@ -73,7 +74,7 @@ def analyse(
     from stochtb.tables.write import table_kind
 
     flags = given_flags(flags)
-    if _is_result(target):
+    if target not in list_models() and is_netcdf(target):
         kind, study = "result", _study_of_result(flags)
     elif analysis == "districts" and Path(target).suffix.lower() in _DISTRICT_TABLES:
         table = Districts.check({"table": target}, "On the command line")
@@ -94,21 +95,6 @@ def analyse(
         if job.study.calibrate:
             job = job.after(job.calibrate())
     answer_one(job, analysis, out, time)
-
-
-def _is_result(target: str) -> bool:
-    """By its name, or else by the mark that NetCDF-4 files begin with."""
-    from stochtb.ensemble.storage.netcdf import SIGNATURE
-    from stochtb.files.text import as_path
-    from stochtb.library import list_models
-
-    path = as_path(target)
-    with suppress(OSError):
-        if target not in list_models() and path.is_file():
-            with path.open("rb") as stream:
-                if stream.read(len(SIGNATURE)) == SIGNATURE:
-                    return True
-    return path.suffix.lower() == ".nc"
 
 
 def _study_of_result(flags: dict[str, Any]) -> Study:

@@ -6,7 +6,7 @@ import click
 @click.command()
 def models() -> None:
     """List the built-in models."""
-    from stochtb.library import list_models, load_model
+    from stochtb.library import built_in, list_models
     from stochtb.report.terminal.models import print_models
 
-    print_models([load_model(name) for name in list_models()])
+    print_models([built_in(name, {}) for name in list_models()])

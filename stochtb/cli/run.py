@@ -1,6 +1,5 @@
 """`stochtb run`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -15,7 +14,7 @@ from stochtb.cli.options import force_option, given_flags, study_options
 @force_option
 @study_options
 def run(target: str, out: str | None, scheduler: str | None, **flags: Any) -> None:
-    """Run a TOML study file, or a built-in model by name. Flags override the file.
+    """Run a TOML study file, a model file or a built-in model. Flags override the file.
 
     Writes the result as NetCDF and prints each scenario's headline outputs at the last time. Each
     analysis in the study is then printed, and written beside the result as NAME.ANALYSIS.csv.
@@ -29,14 +28,16 @@ def run(target: str, out: str | None, scheduler: str | None, **flags: Any) -> No
     Examples:
       stochtb run configs/india_inh_rif.toml
       stochtb run india_inh_rif --replicates 500 --seed 1 -o india.nc
+      stochtb run mine.model.json
     """
     from stochtb.cli.printing import Printer
     from stochtb.ensemble.parallel.dask import connected
     from stochtb.study.job import open_study
+    from stochtb.study.models import short_name
     from stochtb.study.read import find_study
     from stochtb.study.run import carry_out
 
     job = open_study(find_study(target), given_flags(flags))
-    out = f"{Path(target).stem}.nc" if out is None else out
+    out = f"{short_name(target)}.nc" if out is None else out
     with connected(scheduler) as client:
         carry_out(job, target, out, client, Printer())

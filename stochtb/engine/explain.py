@@ -1,10 +1,12 @@
 """A kernel's fault in words: what, where and what to do."""
 
+from functools import lru_cache
 from math import ceil
 
 from stochtb.engine import layout
 from stochtb.engine.runner import Fault
 from stochtb.model.definition import Definition, label
+from stochtb.model.expressions.graph import needed
 from stochtb.numbers import show_step
 
 
@@ -21,12 +23,28 @@ def explain(definition: Definition, fault: Fault, where: str, dt: float, save_ev
             f"The flow {flow} involves too many people {when}: counts are exact only up to 2**53. "
             "Check its rate, or use a smaller population."
         )
-    cell = definition.cells[arrow.source]
+    source = label(*definition.cells[arrow.source][:2])
+    if fault.kind == layout.BAD_SHARE:
+        return (
+            f"The pulse {arrow.flow!r} would move a share of {fault.value:.6g} of {source} {when}. "
+            "A share, and the sum of those to several targets, must be from 0 to 1."
+        )
+    advice = f"Use dt={show_step(_step_for(fault.fastest, save_every))} or smaller."
+    if _is_noisy(definition, arrow.source):
+        advice += (
+            " In stochastic mode, noise on its rates can do this at any dt: there, use "
+            'step_rule="exponential", or a smaller sd.'
+        )
     return (
-        f"{label(cell.compartment, cell.levels)} empties at {fault.value:.4g} per year {when}, "
-        f"too fast for dt={show_step(dt)}. "
-        f"Use dt={show_step(_step_for(fault.fastest, save_every))} or smaller."
+        f"{source} empties at {fault.value:.4g} per year {when}, "
+        f"too fast for dt={show_step(dt)}. {advice}"
     )
+
+
+@lru_cache(maxsize=64)
+def _is_noisy(definition: Definition, cell: int) -> bool:
+    rates = (arrow.rate for arrow in definition.arrows if arrow.source == cell)
+    return any(definition.nodes[x].op == "noise" for x in needed(definition.nodes, rates))
 
 
 def _step_for(rate: float, save_every: float) -> float:

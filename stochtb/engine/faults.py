@@ -10,7 +10,7 @@ from stochtb.engine.simd.lanes import Floats, Mask, Rows, any_of, floats, where
 
 # Rounding can leave a rate such as 1 - 0.9 - 0.1 just below zero, or rate × dt just above 1.
 LOWEST_RATE = -1e-12
-_MOST_EXPOSURE = 1 + 1e-12
+MOST_EXPOSURE = 1 + 1e-12
 _FINITE = 1e300
 _SAFE_FACTOR = 1e140
 
@@ -39,7 +39,7 @@ def rate_of(route: Record, work: Rows) -> Floats:
 @inlined
 def exposure_limit(source: Record, linear: bool) -> float:
     """The most that a source's total rate × dt may be."""
-    return _MOST_EXPOSURE if linear and not source.counted else _FINITE
+    return MOST_EXPOSURE if linear and not source.counted else _FINITE
 
 
 @compiled
@@ -69,6 +69,15 @@ def blame(program: Program, source: Record, work: Rows, failed: Mask, too_many: 
         if not program.sources[index].counted:
             total = total_rate(program, program.sources[index], work)
             fastest = where((total > fastest) & (total < inf), total, fastest)
+    record_fault(work, failed, kind, culprit, value, fastest)
+
+
+@inlined
+def record_fault(
+    work: Rows, failed: Mask, kind: Floats, culprit: Floats, value: Floats, fastest: Floats
+) -> None:
+    """Only a run's first is kept."""
+    failed &= work[FAULT] == 0.0
     work[FAULT] = where(failed, kind, work[FAULT])
     work[layout.FAULT_EXIT] = where(failed, culprit, work[layout.FAULT_EXIT])
     work[layout.FAULT_TIME] = where(failed, work[layout.TIME], work[layout.FAULT_TIME])

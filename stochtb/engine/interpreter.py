@@ -6,7 +6,8 @@ from stochtb.engine import layout
 from stochtb.engine.compiling import compiled, inlined, seldom_called
 from stochtb.engine.faults import check_factors
 from stochtb.engine.layout import CLOCK, TIME, Program, Record, Schedules
-from stochtb.engine.simd.lanes import WIDTH, Rows, any_of, floats, fma, where
+from stochtb.engine.random.gamma import noise
+from stochtb.engine.simd.lanes import WIDTH, Rows, any_of, floats, fma, sqrt, where
 
 
 @compiled
@@ -43,6 +44,10 @@ def _apply(instruction: Record, work: Rows) -> None:
         work[out] = where(a < b, 1.0, 0.0)
     elif op == layout.AT_MOST:
         work[out] = where(a <= b, 1.0, 0.0)
+    elif op == layout.SQRT:
+        work[out] = sqrt(a)
+    elif op == layout.NOISE:
+        work[out] = noise(work, int(work[instruction.b, 0]), a)
     else:
         _apply_libm(instruction, work)
 
@@ -61,6 +66,10 @@ def _apply_libm(instruction: Record, work: Rows) -> None:
                 value = math.exp(a)
             elif instruction.op == layout.LOG:
                 value = math.log(a)
+            elif instruction.op == layout.SIN:
+                value = math.sin(a)
+            elif instruction.op == layout.COS:
+                value = math.cos(a)
             else:
                 work[layout.FAULT] = layout.UNKNOWN_OPCODE
         work[instruction.out, lane], last_a, last_b = value, a, b
@@ -100,11 +109,17 @@ def _look_up(schedules: Schedules, schedule: Record, time: float) -> float:
 
 
 @inlined
-def integrate(program: Program, work: Rows, span: float) -> None:
-    """Before the step's events, which `weigh` follows."""
+def hold_factors(program: Program, work: Rows) -> None:
+    """Before any events, which `weigh` follows."""
     for index in range(len(program.weights)):
         weight = program.weights[index]
         work[weight.held] = work[weight.factor]
+
+
+@inlined
+def integrate(program: Program, work: Rows, span: float) -> None:
+    """Before the step's events."""
+    hold_factors(program, work)
     for index in range(len(program.integrals)):
         integral = program.integrals[index]
         work[integral.a] += work[integral.b] * span

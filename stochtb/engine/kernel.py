@@ -10,6 +10,7 @@ from stochtb.engine.delivery import deliver
 from stochtb.engine.deterministic import difference_step, runge_kutta_step, slope_step
 from stochtb.engine.interpreter import evaluate, integrate, set_time, weigh
 from stochtb.engine.layout import FAULT, FAULT_ROWS, Program, Schedules, Sheet, Stepping
+from stochtb.engine.pulses import fire
 from stochtb.engine.random.philox import set_step
 from stochtb.engine.rounding import round_state
 from stochtb.engine.simd.lanes import WIDTH, Rows, rows_of
@@ -53,6 +54,7 @@ def _run(
 ) -> None:
     evaluate(program, work, layout.ONCE)
     _clear_tallies(program, work)
+    fired = 0
     for taken in range(stepping.saves * stepping.steps_per_save + 1):
         step = stepping.first_step + taken
         time = stepping.origin + step / stepping.per_year
@@ -68,6 +70,11 @@ def _run(
                 return
         if cancelled[0]:
             return
+        while schedules.firings[fired].step == step:
+            fire(program, schedules, stepping, work, schedules.firings[fired])
+            set_time(program, schedules, work, time, time + stepping.lead)
+            evaluate(program, work, layout.STEPPED)
+            fired += 1
         if stepping.mode == layout.ODE:
             runge_kutta_step(program, schedules, stepping, work, time)
             continue

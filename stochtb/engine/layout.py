@@ -14,6 +14,7 @@ import numpy as np
     TIME,
     CLOCK,  # just after the start of the step, so that a switch never splits a step
     SCALE,  # the factor on fixed numbers of arrivals
+    NOISE_STEP,  # dt, or infinity where there is no noise
     REPLICATE,  # This row and the next hold the bits of integers.
     DRAW,
     KEYS,  # as integers, over two rows: the step's number, and Philox's two keys for each round
@@ -27,7 +28,7 @@ import numpy as np
     FAULT_VALUE,
     FAULT_FASTEST,  # the fastest rate at which any compartment was emptying
     PICKS,  # as shorts: one for each of a few leavers
-) = range(18)
+) = range(19)
 FAULT_ROWS = PICKS - FAULT
 FEW = 25  # At most this many leavers pick their exits one by one.
 STATE = PICKS + (FEW + 3) // 4
@@ -42,7 +43,7 @@ STATE = PICKS + (FEW + 3) // 4
 
 STOCHASTIC, DETERMINISTIC, ODE, SLOPE = range(4)  # A SLOPE step swaps the state for its derivative.
 # The kinds of fault. The last two are the kernel's own: it has no code for what it was given.
-BAD_RATE, TOO_FAST, TOO_MANY, UNKNOWN_OPCODE, UNKNOWN_MODE = range(1, 6)
+BAD_RATE, BAD_SHARE, TOO_FAST, TOO_MANY, UNKNOWN_OPCODE, UNKNOWN_MODE = range(1, 7)
 
 # When a value is worked out: once for each run, when time changes it, every step, or to report it.
 # A SWITCH compares the clock with a fixed time. Only when one flips do the TIMED values change.
@@ -50,9 +51,12 @@ ONCE, SWITCH, TIMED, STEPPED, REPORTED = range(5)
 
 OPCODES = (
     *("dot", "multiply", "subtract", "divide", "minimum", "maximum"),
-    *("less", "at_most", "gate", "power", "exp", "log"),
+    *("less", "at_most", "gate", "sqrt", "noise"),
+    *("power", "exp", "log", "sin", "cos"),
 )
-DOT, MULTIPLY, SUBTRACT, DIVIDE, MINIMUM, MAXIMUM, LESS, AT_MOST, GATE, POWER, EXP, LOG = range(12)
+DOT, MULTIPLY, SUBTRACT, DIVIDE, MINIMUM, MAXIMUM = range(6)
+LESS, AT_MOST, GATE, SQRT, NOISE = range(6, 11)
+POWER, EXP, LOG, SIN, COS = range(11, 16)
 
 MOST_PEOPLE = 2.0**53  # Counts are held as floats, which are exact up to here.
 
@@ -69,6 +73,12 @@ PAIR = _record("a", "b")
 SOURCE = _record("people", "first", "end", "counted", "stage", "rows", "address", "shared", "word")
 # The rate is the coefficient, which does not depend on the state, times the driver.
 EXIT = _record("coefficient", "driver", "target", "tally")
+# What a pulse takes from one compartment. Its exits hold shares, and have addresses from `address`.
+TAKING = _record("people", "first", "end", "address")
+# One time of a pulse, whose takings are `first` up to `end`. `number` is its place among its times.
+FIRING = np.dtype(
+    [("time", float), *((name, np.int64) for name in ("step", "number", "first", "end"))]
+)
 # A tally times a factor that changes. The row after `total` holds the tally as it was last seen,
 # and `held` the factor as it was when the step began.
 WEIGHT = _record("total", "tally", "factor", "held")
@@ -87,6 +97,7 @@ class Program(NamedTuple):
     factors: np.ndarray  # the rows that rates are made from, by stage
     factor_stages: np.ndarray
     sources: np.ndarray  # of SOURCE
+    takings: np.ndarray  # of TAKING
     exits: np.ndarray  # of EXIT
     integrals: np.ndarray  # of PAIR: the row of the running total, and that of its integrand
     weights: np.ndarray  # of WEIGHT
@@ -102,6 +113,7 @@ class Schedules(NamedTuple):
     table: np.ndarray  # of SCHEDULE
     times: np.ndarray
     values: np.ndarray
+    firings: np.ndarray  # of FIRING, in order, and then one at a step that never comes
 
 
 class Sheet(NamedTuple):

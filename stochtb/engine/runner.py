@@ -12,13 +12,13 @@ from stochtb.engine import layout
 from stochtb.engine.kernel import advance
 from stochtb.engine.layout import Schedules, Sheet, Stepping
 from stochtb.engine.program.assembly import assemble
-from stochtb.engine.program.lowering import Value, parts_of
+from stochtb.engine.program.lowering import Value, parts_of, pattern_of
 from stochtb.engine.random.philox import key_of, set_key
 from stochtb.engine.simd.lanes import WIDTH
 from stochtb.errors import ModelError
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model
-from stochtb.model.schedule import Schedule, lead
+from stochtb.model.schedule import ROUNDING, Schedule, lead
 
 MODES = {"stochastic": layout.STOCHASTIC, "deterministic": layout.DETERMINISTIC, "ode": layout.ODE}
 _NEAR = 1e-6  # Times closer than this share of a step are the same time.
@@ -72,13 +72,14 @@ class Runner:
         values: Sequence[Value],
         outputs: tuple[int, ...] | None = None,
     ) -> None:
-        parts = [parts_of(value) for value in values]
-        pattern = tuple(tuple(isinstance(x, Schedule) for x in part) for part in parts)
-        self._program, constants, rows, self._arrows = assemble(definition, pattern, outputs)
+        pattern = tuple(map(pattern_of, values))
+        self._program, constants, rows, self._arrows, self._firings = assemble(
+            definition, pattern, outputs
+        )
         self._constants = constants.copy()
         self._arrays: dict[int, np.ndarray] = {}
         table, times, levels = [], [], []  # type: list[tuple[int, ...]], list[float], list[float]
-        inputs = [*definition.schedules, *(x for part in parts for x in part)]
+        inputs = [*definition.schedules, *parts_of(values)]
         for index, row in rows.items():
             value = inputs[index]
             if isinstance(value, Schedule):
@@ -90,8 +91,10 @@ class Runner:
                 self._arrays[row] = value
             else:
                 self._constants[row] = value
-        self._schedules = Schedules(
-            np.array(table, layout.SCHEDULE), np.array(times, float), np.array(levels, float)
+        self._schedules = (
+            np.array(table, layout.SCHEDULE),
+            np.array(times, float),
+            np.array(levels, float),
         )
 
     def run(
@@ -129,6 +132,7 @@ class Runner:
         vectors = -(-runs // WIDTH)
         workspace = _aligned(len(self._constants))
         workspace[:] = self._constants[:, None]
+        workspace[layout.NOISE_STEP] = steps.dt if steps.mode == layout.STOCHASTIC else inf
         named = {row: array[draws] for row, array in self._arrays.items()} | {layout.SCALE: scale}
         if addresses is not None:
             set_key(workspace, key_of(addresses.seed))
@@ -143,7 +147,7 @@ class Runner:
         faults = np.empty((vectors, layout.FAULT_ROWS, WIDTH))
         advance(
             program,
-            self._schedules,
+            Schedules(*self._schedules, _firings_in(steps, self._firings)),
             steps,
             workspace,
             np.zeros(len(program.sources), np.int32),
@@ -161,6 +165,22 @@ class Runner:
                 raise ModelError(f"The kernel met {_UNKNOWN[kind]} that it has no code for.")
             found[run] = Fault(int(kind), self._arrows[int(route)], *figures)
         return found
+
+
+def _firings_in(steps: Stepping, firings: np.ndarray) -> np.ndarray:
+    """Those of a run, each with the step that holds its time.
+
+    Which run a pulse belongs to does not depend on dt, so that of two runs that meet, one has it.
+    """
+    first, end = steps.first_step, steps.first_step + steps.saves * steps.steps_per_save
+    start, stop = (steps.origin + step / steps.per_year for step in (first, end))
+    own = firings[slice(*np.searchsorted(firings["time"] + ROUNDING, [start, stop]))]
+    table = np.zeros(len(own) + 1, layout.FIRING)
+    table[:-1], table["step"][-1] = own, end + 1
+    step = np.floor((own["time"] + steps.lead - steps.origin) * steps.per_year)
+    table["step"][:-1] = step.clip(first, end - 1)
+    table["time"][:-1] = own["time"].clip(start)
+    return table
 
 
 @cache

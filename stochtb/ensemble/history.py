@@ -89,7 +89,9 @@ class History:
 
     def _settle(self, rows: np.ndarray, time: float, changes: Mapping[str, Value]) -> None:
         definition, dt = self._definition, self._definition.history.dt
-        runner = Runner(definition, list(in_force(definition, self._parameters, changes).values()))
+        runner = Runner(
+            definition, list(in_force(definition, {**self._parameters, **changes}).values())
+        )
         self._run(runner, rows, lambda dt: frozen(time, dt, _FILLING_STEPS), dt)
 
         def slope(state: np.ndarray, draws: np.ndarray) -> np.ndarray:

@@ -1,6 +1,8 @@
 """A start state given by the user: counts by compartment, or a time slice of an earlier result."""
 
 from collections.abc import Mapping
+from functools import cache
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -11,7 +13,7 @@ from stochtb.errors import InputError, ModelError, unknown
 from stochtb.model import checks
 from stochtb.model.definition import Definition, label
 from stochtb.model.expressions.axes import cells
-from stochtb.model.labels import pick
+from stochtb.model.labels import at_each_cell
 from stochtb.warning import warn
 
 RUNS = ("scenario", "draw", "replicate")
@@ -54,6 +56,7 @@ def _from_counts(definition: Definition, given: Mapping[str, Any]) -> np.ndarray
         if name in compartments and isinstance(given[name], xr.DataArray):
             _check_levels(definition, given[name], name)
     counts = np.zeros(len(definition.cells))
+    by_level = cache(lambda name: _by_level(definition, given.get(name), name))
     for index, cell in enumerate(definition.cells):
         axes = definition.variables[cell.compartment].axes
         value = given.get(cell.compartment)
@@ -63,10 +66,7 @@ def _from_counts(definition: Definition, given: Mapping[str, Any]) -> np.ndarray
         elif isinstance(value, xr.DataArray) and set(axes) == set(value.dims):
             value = _cell_of(value, cell.compartment, cell.levels).to_numpy()[()]
         else:
-            try:
-                value = pick(value, cell.levels, f"initial of {cell.compartment!r}", axes)
-            except ModelError as error:
-                raise InputError(str(error)) from None
+            value = by_level(cell.compartment)[tuple(cell.levels.values())]
         if isinstance(value, xr.DataArray) and not value.ndim:
             value = value.item()
         counts[index] = 0 if value is None else checks.number(what, value)
@@ -81,6 +81,15 @@ def _from_counts(definition: Definition, given: Mapping[str, Any]) -> np.ndarray
                 f"many, and it has {filled.sum():,.10g} in all. Give it counts by level."
             )
     return counts
+
+
+def _by_level(definition: Definition, counts: Any, name: str) -> dict[tuple[str, ...], Any]:
+    axes = definition.variables[name].axes
+    try:
+        values = at_each_cell(counts, axes, f"initial of {name!r}")
+    except ModelError as error:
+        raise InputError(str(error)) from None
+    return dict(zip(product(*axes.values()), values, strict=True))
 
 
 def _cell_of(counts: xr.DataArray, name: str, levels: dict[str, str]) -> xr.DataArray:
@@ -107,11 +116,12 @@ def _check_absent(definition: Definition, counts: Any, name: str) -> None:
     """People at levels that the compartment is declared without would be lost."""
     axes = definition.variables[name].axes
     present = {tuple(x.levels.values()) for x in definition.cells if x.compartment == name}
+    by_level = cache(lambda: _by_level(definition, counts, name))
     for levels in (x for x in cells(axes) if tuple(x.values()) not in present):
         if isinstance(counts, xr.DataArray) and set(axes) <= set(counts.dims):
             there: Any = counts.isel({s: counts[s].to_numpy() == x for s, x in levels.items()})
         else:
-            there = pick(counts, levels, f"initial of {name!r}", axes)
+            there = by_level()[tuple(levels.values())]
         if np.any(there):
             warn(
                 f"The model has no {label(name, levels)}, so the people that `initial` puts there "

@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     import numpy as np
     import xarray as xr
 
-    from stochtb.model.parameters import Value
-    from stochtb.model.schedule import Schedule
+    from stochtb.model.parameters import Change, Value
 
 Mode = Literal["stochastic", "deterministic", "ode"]
 StepRule = Literal["linear", "exponential"]
@@ -52,7 +51,7 @@ class Keywords:
     step_rule: StepRule = _keyword(
         "text", "--step-rule RULE", "linear (the default) or exponential.",
         partial(choice, choices=get_args(StepRule)), default="linear")
-    scenarios: dict[str, dict[str, float | Schedule]] = _keyword(
+    scenarios: dict[str, dict[str, Change]] = _keyword(
         "scenarios", "--scenario NAME", "A scenario to run. Repeatable.")
     replicates: np.ndarray | range | None = _keyword(  # their labels
         "whole number", "--replicates N", "Stochastic runs of each scenario.",

@@ -15,7 +15,7 @@ from stochtb.ensemble.parallel.threads import Workers
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import run_work
 from stochtb.ensemble.start import start_of
-from stochtb.ensemble.values import in_force
+from stochtb.ensemble.values import in_force, in_scenario
 from stochtb.ensemble.variables import Recorded, columns_of, recorded
 from stochtb.errors import SimulationError
 from stochtb.model import checks
@@ -135,7 +135,7 @@ class Plan:
         """Before the model's own start, and the run's, every scenario follows `parameters`."""
         changes = self.settings.scenarios[scenario]
         shared = in_force(self.definition, self.settings.parameters)
-        own = in_force(self.definition, self.settings.parameters, changes)
+        own = in_scenario(self.definition, self.settings.parameters, changes)
         start = max(self.definition.start, self.settings.start)
         if self.settings.times.start >= start:
             return list(own.values())

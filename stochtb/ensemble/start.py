@@ -15,7 +15,7 @@ from stochtb.ensemble.initial import RUNS
 from stochtb.ensemble.parallel.dask import Cluster
 from stochtb.ensemble.parallel.threads import Workers
 from stochtb.ensemble.settings import Settings
-from stochtb.ensemble.values import in_force
+from stochtb.ensemble.values import in_scenario
 from stochtb.errors import InputError
 from stochtb.model.definition import Definition
 from stochtb.model.expressions.graph import Node
@@ -91,9 +91,10 @@ def _always_settled(definition: Definition) -> Definition:
 def _held_at_equilibrium(definition: Definition, run: Settings) -> Settings:
     """Give the model a past in which the equilibrium's own values hold until the start."""
     held = definition.history.equilibrium or {}
-    values = in_force(definition, run.parameters)
-    released: dict[str, Any] = {name: values[name] for name in held}
-    scenarios = {name: released | changes for name, changes in run.scenarios.items()}
+    scenarios: dict[str, Any] = {}
+    for scenario, changes in run.scenarios.items():
+        values = in_scenario(definition, run.parameters, changes)
+        scenarios[scenario] = {name: values[name] for name in (*held, *changes)}
     return replace(run, parameters=run.parameters | held, scenarios=scenarios)
 
 

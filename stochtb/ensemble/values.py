@@ -9,11 +9,20 @@ from stochtb.errors import InputError, unknown
 from stochtb.model.checks import as_list, is_text
 from stochtb.model.definition import Definition
 from stochtb.model.labels import has_levels, is_labelled
-from stochtb.model.parameters import Value, by_parameter, check_shares, resolve, single_values
-from stochtb.model.schedule import Schedule
+from stochtb.model.multiply import InForce, Multiply, Product, telling_times, value_at
+from stochtb.model.parameters import (
+    Change,
+    Value,
+    by_parameter,
+    check_shares,
+    checked,
+    read_changes,
+    resolve,
+    single,
+)
 from stochtb.tables.draws import is_table, lined_up, read_draws, shared_length
 
-Scenarios = dict[str, dict[str, float | Schedule]]
+Scenarios = dict[str, dict[str, Change]]
 
 
 def read_parameters(
@@ -62,17 +71,44 @@ def read_scenarios(definition: Definition, given: Any) -> Scenarios:
             changes = {}
         else:
             raise unknown("scenario", name, own or ["baseline"])
-        values = single_values(definition.parameters, changes, f"in scenario {name!r}")
-        scenarios[str(name)] = own.get(name, {}) | values
+        scenarios[str(name)] = _amended(definition, own.get(name, {}), changes, name)
     return scenarios
 
 
-def in_force(definition: Definition, *layers: Mapping[str, Value]) -> dict[str, Value]:
-    """Every parameter's value, in the model's order. Later layers win."""
-    given = {name: value for layer in layers for name, value in layer.items()}
+def _amended(
+    definition: Definition, own: dict[str, Change], changes: Any, scenario: str
+) -> dict[str, Change]:
+    """A factor applies to a value that the model's scenario sets, and replaces a factor there."""
+    where = f"in scenario {scenario!r}"
+    values = read_changes(definition.parameters, changes, where)
+    for name in [name for name in values if name in own]:
+        if isinstance(new := values[name], Multiply) and not isinstance(old := own[name], Multiply):
+            if isinstance(product := new.applied_to(old), Product):
+                raise InputError(
+                    f"{name!r} already has a schedule {where}, which cannot be multiplied by "
+                    "another. Give it the schedule that you want, or one number as the factor."
+                )
+            values[name] = single(name, product, definition.parameters[name].bounds, where)
+    return own | values
+
+
+def in_force(definition: Definition, parameters: Mapping[str, Value]) -> dict[str, Value]:
+    """Every parameter's value, in the model's order."""
     values: dict[str, Value] = {}
     for name, p in definition.parameters.items():
-        values[name] = given.get(name, values.get(p.follows, p.value))
+        values[name] = parameters.get(name, values.get(p.follows, p.value))
+    return values
+
+
+def in_scenario(
+    definition: Definition, parameters: Mapping[str, Value], changes: Mapping[str, Change]
+) -> dict[str, InForce]:
+    """As `in_force`, with a scenario's changes on top."""
+    values: dict[str, InForce] = {}
+    for name, p in definition.parameters.items():
+        shared = parameters.get(name, values.get(p.follows, p.value))
+        own = changes.get(name, shared)
+        values[name] = own.applied_to(shared) if isinstance(own, Multiply) else own
     return values
 
 
@@ -89,6 +125,16 @@ def check_together(
     definition: Definition, parameters: Mapping[str, Value], scenarios: Scenarios
 ) -> None:
     check_shares(definition.shares, in_force(definition, parameters), "")
-    for name, values in scenarios.items():
-        merged = in_force(definition, parameters, values)
-        check_shares(definition.shares, merged, f"in scenario {name!r}")
+    for scenario, changes in scenarios.items():
+        values, where = in_scenario(definition, parameters, changes), f"in scenario {scenario!r}"
+        for name in (name for name, x in changes.items() if isinstance(x, Multiply)):
+            _check_product(name, values[name], definition.parameters[name].bounds, where)
+        check_shares(definition.shares, values, where)
+
+
+def _check_product(name: str, value: InForce, bounds: tuple[float, float], where: str) -> None:
+    if not isinstance(value, Product):
+        checked(name, value, bounds, f"{where}, once multiplied,")
+        return
+    for time in telling_times(value):
+        checked(name, value_at(value, time), bounds, f"{where}, once multiplied at {time:g},")

@@ -3,13 +3,14 @@
 import codecs
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from stochtb.errors import FileError, InputError
 from stochtb.warning import warn
 
+SIGNATURE = b"\x89HDF\r\n\x1a\n"  # what a NetCDF-4 file begins with
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -45,6 +46,17 @@ def open_file(path: str | os.PathLike[str], kind: str) -> Iterator[BinaryIO]:
         raise FileError(
             f"Cannot read the {kind} file '{path}': {error.strerror or error}."
         ) from error
+
+
+def is_netcdf(path: str | os.PathLike[str]) -> bool:
+    """By the mark that such a file begins with, or else by its name."""
+    file = as_path(path)
+    with suppress(OSError):
+        if file.is_file():  # Reading a pipe would use it up.
+            with file.open("rb") as stream:
+                if stream.read(len(SIGNATURE)) == SIGNATURE:
+                    return True
+    return file.suffix.lower() == ".nc"
 
 
 def read_bytes(path: str | os.PathLike[str], kind: str, *, max_megabytes: int) -> bytes:

@@ -11,11 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from stochtb.ensemble.storage.files import KIND, read_dataset, save
-from stochtb.ensemble.storage.provenance import DAMAGE, decode, encode, seed_attribute, seed_from
+from stochtb.ensemble.storage.provenance import decode, encode, seed_attribute, seed_from
 from stochtb.errors import FileError, InputError
 from stochtb.fitting.display import as_html, as_text
 from stochtb.model import checks
 from stochtb.model.schedule import Schedule
+from stochtb.model.storage.validity import DAMAGE
 
 _USUAL_DRAWS = 1000
 # A fit's parameter values, and the variables and attributes that only its kind of file has.

@@ -4,6 +4,7 @@ Each is a sub-package whose `build` function returns the model. The options are 
 each annotated with the `Literal` of its values.
 """
 
+from collections.abc import Mapping
 from importlib import import_module
 from pkgutil import iter_modules
 from typing import get_args, get_type_hints
@@ -18,13 +19,14 @@ def list_models() -> list[str]:
 
 
 def default_options(name: str) -> dict[str, str]:
-    """Those of a built-in model."""
+    """Those of the built-in model of this name, if there is one."""
+    if name not in list_models():
+        return {}
     return dict(import_module(f"{__name__}.{name}").build.__kwdefaults__ or {})
 
 
-def load_model(name: str, /, **options: str) -> Model:
-    """A new copy of a built-in model. Options choose a variant, as in `reading="supplement"`."""
-    choice("model", name, list_models())
+def built_in(name: str, options: Mapping[str, str]) -> Model:
+    """A new copy of one of `list_models`."""
     build = import_module(f"{__name__}.{name}").build
     choices = {key: get_args(hint) for key, hint in get_type_hints(build).items()}
     del choices["return"]

@@ -53,6 +53,8 @@ def read_names(given: Any, known: Iterable[Any], kind: str, where: str = "") -> 
 
 def choice(what: str, value: object, choices: Iterable[Any], where: str = "") -> Any:
     """One of these names."""
+    if isinstance(value, str) and isinstance(choices, dict | tuple) and value in choices:
+        return value  # A list of many would be slow to make.
     names = [str(name) for name in choices]
     if not isinstance(value, str) or value not in names:
         raise unknown(what, value, filter(None, names), where)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from stochtb.model import legacy
+import numpy as np
+
 from stochtb.model.expressions.axes import Axes
-from stochtb.model.expressions.graph import LEAVES, OPERATIONS, Node
-from stochtb.model.parameters import Parameter
+from stochtb.model.expressions.graph import Node, evaluate
+from stochtb.model.multiply import value_at
+from stochtb.model.parameters import Change, Parameter
 from stochtb.model.schedule import Schedule
 
 
@@ -48,7 +51,7 @@ class Move(NamedTuple):
 class Variable:
     """Something that a result can hold: one node for each combination of levels."""
 
-    kind: str  # compartment, flow or output
+    kind: str  # compartment, flow or output; or noise, which only an output can report
     axes: Axes
     nodes: tuple[int, ...]
     meaning: str
@@ -57,7 +60,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Scenario:
-    values: dict[str, float | Schedule]
+    values: dict[str, Change]
     meaning: str = ""
 
 
@@ -92,6 +95,14 @@ class Definition:
     variables: dict[str, Variable]
     history: History
     warnings: tuple[str, ...] = ()  # given while the model was written
+    # The times of each pulse. Its arrows have a share for their rate.
+    pulses: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    noises: dict[str, Variable] = field(default_factory=dict)
+    # For each output that is observed, a node for the size at each level. None means Poisson.
+    observations: dict[str, tuple[int, ...] | None] = field(default_factory=dict)
+    # What more parts would be left out of: `everyone` with these strata, and the births so named.
+    gathered: tuple[tuple[str, ...], ...] = ()
+    births: str = ""
 
     @property
     def rates_and_variables(self) -> list[int]:
@@ -100,47 +111,31 @@ class Definition:
         return [*(arrow.rate for arrow in self.arrows), *reported]
 
     @cached_property
-    def json(self) -> str:
-        def plain(item: Any) -> dict[str, object]:
-            return {field.name: getattr(item, field.name) for field in fields(item)}
+    def initial_counts(self) -> list[float]:
+        """Of each cell, at the model's own values."""
+        return self.by_default([cell.initial for cell in self.cells])
 
-        return json.dumps(self, default=plain, separators=(",", ":"))
-
-    @staticmethod
-    @lru_cache(maxsize=4)
-    def from_json(text: str) -> Definition:
-        """Raises unless the text is a whole definition."""
-        from pydantic import TypeAdapter
-
-        parts = json.loads(text)
-        for parameter in parts["parameters"].values():
-            if "role" not in parameter:
-                parameter |= legacy.fields_from(parameter["source"])
-        definition = TypeAdapter(Definition).validate_python(parts)
-        definition._check_references()
-        return definition
-
-    def _check_references(self) -> None:
-        """The kernels use these numbers as addresses, so a damaged file must stop here."""
-        sizes = {
-            "parameter": len(self.parameters),
-            "schedule": len(self.schedules),
-            "state": len(self.cells),
-            "count": len(self.arrows),
+    def by_default(self, roots: Sequence[int], state: Any = ()) -> list[Any]:
+        """The values of nodes at the model's start and its own parameters, in a given state."""
+        values = {
+            "schedule": self.schedules,
+            "parameter": [p.value for p in self.parameters.values()],
         }
-        valid = [
-            0 <= node.a < sizes.get(node.op, 1)
-            if node.op in LEAVES
-            else node.op in (*OPERATIONS, "integral") and 0 <= node.a < i and 0 <= node.b < i
-            for i, node in enumerate(self.nodes)
-        ]
-        links: list[Arrow | Move] = [*self.arrows, *self.history.moves]
-        valid += [-1 <= end < len(self.cells) for x in links for end in (x.source, x.target)]
-        valid += [p.follows in self.parameters for p in self.parameters.values() if p.follows]
-        roots = [self.history.start, *(x[-1] for x in (*links, *self.cells))]
-        roots += [node for variable in self.variables.values() for node in variable.nodes]
-        if not all(valid) or not all(root in range(len(self.nodes)) for root in roots):
-            raise ValueError("the model refers to parts that it does not have")
+        everyone = np.sum(state)
+
+        def leaf(node: Node) -> object:
+            if node.op in values:
+                return value_at(values[node.op][node.a], self.start)
+            if node.op in ("state", "population"):
+                return state[node.a] if node.op == "state" else everyone
+            return self.start
+
+        return evaluate(self.nodes, roots, leaf)
+
+    @cached_property
+    def json(self) -> str:
+        parts = {x.name: getattr(self, x.name) for x in fields(self)}
+        return json.dumps(parts, default=vars, separators=(",", ":"), check_circular=False)
 
 
 def label(name: str, levels: dict[str, str]) -> str:

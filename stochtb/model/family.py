@@ -1,15 +1,29 @@
 """Families: a parameter with strata is one parameter for each combination of their levels."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
-from typing import get_args
+from itertools import product, starmap
+from operator import is_
+from typing import Any, NamedTuple, get_args
 
 from stochtb.errors import ModelError
 from stochtb.model import checks, legacy
 from stochtb.model.expressions.axes import Axes, cells
-from stochtb.model.labels import by_labels, pick
-from stochtb.model.parameters import Origin, Parameter, check_shares, checked, single_values
+from stochtb.model.labels import at_each_cell
+from stochtb.model.multiply import Multiply
+from stochtb.model.parameters import (
+    Change,
+    Origin,
+    Parameter,
+    axes_of,
+    check_shares,
+    checked,
+    show_value,
+    single,
+)
+
+_MOST_LISTED, _MOST_CHANGES = 20, 40
 
 
 def family_name(pattern: object, axes: Axes, taken: Container[str]) -> str:
@@ -26,9 +40,16 @@ def _slots(axes: Axes) -> re.Pattern[str]:
     return re.compile("|".join(re.escape(f"{{{name}}}") for name in axes) or "(?!)")
 
 
-def _member_name(pattern: str, axes: Axes, levels: Mapping[str, str]) -> str:
-    placed = _slots(axes).sub(lambda slot: levels[slot[0][1:-1]], pattern)
-    return "_".join([placed, *(x for name, x in levels.items() if f"{{{name}}}" not in pattern)])
+def _member_names(pattern: str, axes: Axes) -> list[str]:
+    slots, strata = _slots(axes), list(axes)
+    placed = [strata.index(slot[1:-1]) for slot in slots.findall(pattern)]
+    texts = (text.replace("{", "{{").replace("}", "}}") for text in slots.split(pattern))
+    after = [i for i in range(len(strata)) if i not in placed]
+    template = "".join(
+        text + f"{{{i}}}" * (i >= 0) for text, i in zip(texts, [*placed, -1], strict=True)
+    )
+    template += "".join(f"_{{{i}}}" for i in after)
+    return list(starmap(template.format, product(*axes.values())))
 
 
 def new_members(
@@ -44,31 +65,40 @@ def new_members(
     `unmarked` says that no role, origin or fixed_under was given.
     """
     new: dict[str, Parameter] = {}
-    given = [by_labels(x, axes, repr(pattern)) for x in by_level]
-    for levels in cells(axes):
-        name = _member_name(pattern, axes, levels)
+    given = [at_each_cell(x, axes, repr(pattern)) for x in by_level]
+    last, shared = None, {}
+    for name, levels, value, about in zip(
+        _member_names(pattern, axes),
+        product(*axes.values()),
+        given[0],
+        zip(*given[1:], strict=True),
+        strict=True,
+    ):
         if name in taken or name in new:
             raise ModelError(f"The name {name!r} is already in use. Give {pattern!r} another.")
-        own, span, source, origin = (pick(x, levels, repr(pattern), axes) for x in given)
-        if own is None:
+        if value is None:
             raise ModelError(f"The parameter {name!r} has no value. Give it one.")
-        default = single_values({name: common}, {name: own}, "")[name]
-        plausible = None if span is None else checks.interval(f"The range of {name!r}", span)
-        for end in plausible or ():
-            checked(name, end, common.bounds, "at one end of its range")
-        marks = {"origin": checks.choice("origin", origin or "", get_args(Origin))}
-        suffix = f" ({', '.join(levels.values())})" if axes else ""
-        new[name] = replace(
-            common,
-            value=default,
-            meaning=f"{common.meaning}{suffix}".strip(),
-            range=plausible,
-            source=str(source or ""),
-            levels=tuple(levels.values()),
-            strata=tuple(levels),
-            **(legacy.fields_from(str(source or ""), name) if unmarked else marks),
-        )
+        default = single(name, value, common.bounds, "")
+        if last is None or not all(map(is_, about, last)):
+            last, shared = about, vars(common) | _described(name, common, about, unmarked)
+            shared["strata"] = tuple(axes)
+        meaning = f"{common.meaning} ({', '.join(levels)})" if axes else common.meaning
+        shared.update(value=default, meaning=meaning.strip(), levels=levels)
+        new[name] = Parameter(*shared.values())
     return new
+
+
+def _described(
+    name: str, common: Parameter, about: Sequence[Any], unmarked: bool
+) -> dict[str, Any]:
+    """The fields that follow from a member's range, source and origin."""
+    span, source, origin = about
+    plausible = None if span is None else checks.interval(f"The range of {name!r}", span)
+    for end in plausible or ():
+        checked(name, end, common.bounds, "at one end of its range")
+    marks = {"origin": checks.choice("origin", origin or "", get_args(Origin))}
+    marks = legacy.fields_from(str(source or ""), name) if unmarked else marks
+    return {"range": plausible, "source": str(source or ""), **marks}
 
 
 def share_groups(
@@ -85,3 +115,75 @@ def share_groups(
     shares = list(groups.values())
     check_shares(shares, {name: parameter.value for name, parameter in parameters.items()}, "")
     return shares
+
+
+class Matrix(NamedTuple):
+    """A family with two strata, which is easier to read as a table than member by member."""
+
+    strata: tuple[str, ...]
+    rows: tuple[str, ...]
+    columns: tuple[str, ...]
+    members: list[str]  # row by row
+    about: Parameter  # what they share: all but the value
+
+    def table(self, texts: Sequence[str]) -> tuple[list[str], list[list[str]]]:
+        """The headings and the rows, from a text for each member."""
+        width = len(self.columns)
+        rows = [[x, *texts[i * width : (i + 1) * width]] for i, x in enumerate(self.rows)]
+        return ["{} ↓ {} →".format(*self.strata), *self.columns], rows
+
+
+def matrices(parameters: Mapping[str, Parameter]) -> dict[str, Matrix]:
+    """The families that are square or large, and whose members differ only in their values."""
+    found = {}
+    for family, members in families(parameters).items():
+        first, axes = parameters[members[0]], axes_of(parameters, members)
+        if len(first.strata) != 2:
+            continue
+        rows, columns = axes.values()
+        marks = {(p.range, p.source, p.origin) for p in map(parameters.__getitem__, members)}
+        if len(marks) == 1 and (rows == columns or len(members) > _MOST_LISTED):
+            meaning = first.meaning.removesuffix(f"({', '.join(first.levels)})").strip()
+            found[family] = Matrix(
+                first.strata, rows, columns, members, replace(first, meaning=meaning)
+            )
+    return found
+
+
+def listed(
+    parameters: Mapping[str, Parameter], tabled: Mapping[str, Matrix]
+) -> dict[str, Parameter]:
+    """Those to show one by one. A small matrix is shown in both ways, for its members' names."""
+    large = {name for name, matrix in tabled.items() if len(matrix.members) > _MOST_LISTED}
+    return {name: p for name, p in parameters.items() if p.family not in large}
+
+
+def families(parameters: Mapping[str, Parameter]) -> dict[str, list[str]]:
+    """The names of each one's members."""
+    found: dict[str, list[str]] = {}
+    for name, parameter in parameters.items():
+        if parameter.family:
+            found.setdefault(parameter.family, []).append(name)
+    return found
+
+
+def by_family(
+    parameters: Mapping[str, Parameter], changes: Mapping[str, Change]
+) -> dict[str, Change]:
+    """The same changes, with one entry for a family whose members all have the same factor."""
+    whole = {
+        family
+        for family, members in families(parameters).items()
+        if isinstance(first := changes.get(members[0]), Multiply)
+        and all(changes.get(member) == first for member in members)
+    }
+    return {
+        family if (family := parameters[name].family) in whole else name: value
+        for name, value in changes.items()
+    }
+
+
+def show_changes(parameters: Mapping[str, Parameter], changes: Mapping[str, Change]) -> list[str]:
+    lines = [f"{name} = {show_value(x)}" for name, x in by_family(parameters, changes).items()]
+    more = len(lines) - _MOST_CHANGES
+    return lines[:_MOST_CHANGES] + [f"and {more:,} more"] * (more > 0)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 from stochtb.errors import ModelError
-from stochtb.model.expressions.axes import Axes, shared_levels
+from stochtb.model.definition import Arrow
+from stochtb.model.expressions.axes import Axes, cells, shared_levels
 from stochtb.model.expressions.expression import Expression, Operand, Scope, pooled
-from stochtb.model.expressions.graph import STATE
+from stochtb.model.expressions.graph import STATE, TALLY, Node
 from stochtb.model.operators import Refusing
 
 OUTSIDE = -1  # in place of a cell, for arrivals and departures
@@ -62,7 +64,7 @@ End = People | Sequence[People] | None
 
 
 class Flow(Refusing):
-    """A flow, or several joined with `|`, to make outputs from."""
+    """A flow or a pulse, or several joined with `|`, to make outputs from."""
 
     _noun = "a flow"
     _advice = "Use its .count or its .rate, or join flows with |."
@@ -70,6 +72,7 @@ class Flow(Refusing):
     def __init__(
         self, counts: Sequence[Expression], rates: Sequence[Expression], meaning: str = ""
     ) -> None:
+        """A pulse has no `rates`."""
         self._counts, self._rates, self.meaning = tuple(counts), tuple(rates), meaning
 
     @property
@@ -80,6 +83,8 @@ class Flow(Refusing):
     @property
     def rate(self) -> Expression:
         """The expected number of people moving per year, now."""
+        if len(self._rates) < len(self._counts):
+            raise ModelError("A pulse happens in an instant, so it has no rate. Use its .count.")
         return pooled(self._rates)
 
     def __or__(self, other: Flow) -> Flow:
@@ -97,12 +102,43 @@ class Row(NamedTuple):
     rates: list[int]
 
 
+def expected(scope: Scope, arrow: Arrow) -> int:
+    """The people that an arrow moves per year, as a node."""
+    if arrow.source == OUTSIDE:
+        return scope.apply("arrivals", arrow.rate, arrow.rate)
+    people = scope.add(Node("state", arrow.source))
+    return scope.apply("gate", people, scope.apply("multiply", people, arrow.rate))
+
+
+def connect(
+    scope: Scope, name: str, given: Iterable[Row], first: int, meaning: str, pulse: bool = False
+) -> tuple[Flow, list[Arrow]]:
+    """A flow, and its arrows, which are numbered from `first`."""
+    arrows: list[Arrow] = []
+    counts, rates = [], []
+    for row in given:
+        tallies, moving = [scope.zero] * len(row.rates), [scope.zero] * len(row.rates)
+        for i, arrow in enumerate(map(Arrow, repeat(name), cells(row.axes), *row[1:])):
+            if scope.uses[arrow.rate] & TALLY:
+                raise ModelError(
+                    f"The rate of {name!r} uses a count or an integral, which only outputs "
+                    "can. Use the flow's .rate in place of its .count."
+                )
+            if arrow.rate != scope.zero:
+                tallies[i] = scope.add(Node("count", first + len(arrows)))
+                moving[i] = scope.zero if pulse else expected(scope, arrow)
+                arrows.append(arrow)
+        counts.append(Expression(scope, row.axes, tallies))
+        rates.append(Expression(scope, row.axes, moving))
+    return Flow(counts, [] if pulse else rates, meaning), arrows
+
+
 def rows(
     scope: Scope, what: str, source: End, target: End, rate: Operand | Sequence[Operand]
 ) -> Iterator[Row]:
     """Pair off the compartments at the two ends, and broadcast each pair against its rate."""
     rates = list(rate) if isinstance(rate, list | tuple) else [rate]
-    ends = [_parts(scope, what, source), _parts(scope, what, target)]
+    ends = [parts_of(scope, what, source), parts_of(scope, what, target)]
     size = max(len(ends[0]), len(ends[1]))
     if size == 0 or not {*map(len, ends), len(rates)} <= {1, size}:
         raise ModelError(
@@ -198,7 +234,7 @@ def _is_something(rate: Expression) -> bool:
     return bool((rate._nodes != rate._scope.zero).any())
 
 
-def _parts(scope: Scope, what: str, end: End) -> list[Part | None]:
+def parts_of(scope: Scope, what: str, end: End) -> list[Part | None]:
     if end is None:
         return [None]
     parts: list[Part | None] = []

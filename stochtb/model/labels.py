@@ -6,13 +6,14 @@ Those objects are read by their labels. Neither library is imported, so that mod
 import re
 from collections.abc import Mapping
 from itertools import permutations
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
-from stochtb.model.expressions.axes import Axes
+from stochtb.model.expressions.axes import Axes, shape
 from stochtb.model.schedule import Schedule
 from stochtb.warning import warn
 
@@ -26,22 +27,30 @@ def is_labelled(value: object) -> bool:
     return hasattr(value, "iloc") or (hasattr(value, "coords") and bool(getattr(value, "ndim", 0)))
 
 
-def pick(value: object, levels: Mapping[str, str], what: str, axes: Axes) -> object:
-    """One cell of a value that is given by level, or as one for all. None if it is left out."""
-    names = list(levels)
-    for depth, (name, level) in enumerate(levels.items()):
-        value = by_labels(value, {x: axes[x] for x in names[depth:]}, what)
-        if isinstance(value, Mapping):
-            for key in value:
-                checks.choice("level", key, axes[name], f"of {name!r} in {what}")
-            value = value.get(level)
-        elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim):
-            if len(value) != len(axes[name]):
-                raise ModelError(
-                    f"{what} has {len(value)} values, but {name!r} has {len(axes[name])} levels."
-                )
-            value = value[axes[name].index(level)]
-    return by_labels(value, {}, what)
+def at_each_cell(value: object, axes: Axes, what: str) -> list[Any]:
+    """A value that is given by level, or as one for all, in the order of `cells`.
+
+    It is None at the levels that are left out.
+    """
+    value = by_labels(value, axes, what)
+    if not axes:
+        return [value]
+    (name, levels), *others = axes.items()
+    if isinstance(value, Mapping):
+        for key in (key for key in value if key not in levels):
+            checks.choice("level", key, levels, f"of {name!r} in {what}")
+        parts = [value.get(level) for level in levels]
+    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim):
+        if len(value) != len(levels):
+            raise ModelError(
+                f"{what} has {len(value)} values, but {name!r} has {len(levels)} levels."
+            )
+        parts = value if isinstance(value, list) else value.tolist()
+    else:
+        return [value] * prod(shape(axes))
+    if not others and all(type(part) is float for part in parts):
+        return parts
+    return [x for part in parts for x in at_each_cell(part, dict(others), what)]
 
 
 def by_labels(value: Any, axes: Axes, what: str) -> Any:

@@ -17,7 +17,7 @@ def fields_from(source: str, parameter: str | None = None) -> dict[str, Any]:
     if parameter and (lever or fixed):
         keyword = 'role="lever"' if lever else f"fixed_under={fixed}"
         message = f"The source of {parameter!r} is read as {keyword}. Give that keyword."
-        warnings.warn(message, DeprecationWarning, stacklevel=4)
+        warnings.warn(message, DeprecationWarning, stacklevel=5)
     return {
         "role": "lever" if lever else "input",
         "origin": word if word in get_args(Origin) else "",

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import os
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 from numbers import Real
@@ -10,28 +11,61 @@ from types import MappingProxyType
 from typing import Any, Generic, TypeVar, get_args
 
 from stochtb.errors import InputError, ModelError
+from stochtb.files.atomic import forcing
 from stochtb.model import checks
 from stochtb.model.definition import Arrow, Cell, Definition, History, Move, Scenario, Variable
-from stochtb.model.expressions.axes import Axes, all_levels, cells
+from stochtb.model.expressions.axes import Axes, all_levels, cells, shared_levels
 from stochtb.model.expressions.expression import Expression, Operand, Scope
 from stochtb.model.expressions.graph import STATE, TALLY, Node
-from stochtb.model.family import family_name, new_members, share_groups
-from stochtb.model.flows import OUTSIDE, End, Flow, Part, People, rows
-from stochtb.model.labels import by_labels, pick
+from stochtb.model.family import (
+    family_name,
+    listed,
+    matrices,
+    new_members,
+    share_groups,
+    show_changes,
+)
+from stochtb.model.flows import OUTSIDE, End, Flow, Part, People, connect, parts_of, rows
+from stochtb.model.labels import at_each_cell, by_labels
 from stochtb.model.notebook import bullets, element, section, table
-from stochtb.model.parameters import Parameter, Role, Scheme, show_value, single_values
+from stochtb.model.parameters import (
+    Parameter,
+    Role,
+    Scheme,
+    read_changes,
+    show_value,
+    single_values,
+)
+from stochtb.model.population.ageing import band_widths
+from stochtb.model.population.births import Births, check_target, keeps_balance
+from stochtb.model.population.mixing import (
+    ContactMatrix,
+    Rows,
+    check_groups,
+    contact_side,
+    exposure,
+    mixed_by,
+)
+from stochtb.model.pulses import check_pulse, pulse_times
+from stochtb.model.storage.file import write_model
 from stochtb.model.strata import Stratum
 from stochtb.numbers import show_range
+from stochtb.warning import warn
 
 Strata = Stratum | str | Sequence[Stratum | str]
 Named = TypeVar("Named")
+# The arguments of Model, which a definition has too.
+DESCRIBED = (
+    *("name", "title", "question", "reference", "start", "stop", "dt"),
+    *("caveats", "headline", "options"),
+)
 
 
 class ByName(Generic[Named]):
     """A model's parameters or compartments, by attribute or by key."""
 
-    def __init__(self, kind: str, parts: Mapping[str, Named]) -> None:
-        self._kind, self._parts = kind, parts
+    def __init__(self, kind: str, names: Collection[str], find: Callable[[str], Named]) -> None:
+        self._kind, self._names, self._find = kind, names, find
 
     def __getattr__(self, name: str) -> Named:
         if name.startswith("_"):
@@ -39,14 +73,13 @@ class ByName(Generic[Named]):
         return self[name]
 
     def __getitem__(self, name: str) -> Named:
-        checks.choice(self._kind, name, self._parts)
-        return self._parts[name]
+        return self._find(checks.choice(self._kind, name, self._names))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._parts)
+        return iter(self._names)
 
     def __dir__(self) -> list[str]:
-        return list(self._parts)
+        return list(self._names)
 
 
 class Model:
@@ -78,7 +111,8 @@ class Model:
         self._scope = Scope()
         self._strata: dict[str, Stratum] = {}
         self._parameters: dict[str, Parameter] = {}
-        self._symbols: dict[str, Expression] = {}
+        # A member of a family is only its node until it is asked for, since a matrix has many.
+        self._symbols: dict[str, Any] = {}
         self._shares: list[tuple[str, ...]] = []
         self._compartments: dict[str, People] = {}
         self._flows: dict[str, Flow] = {}
@@ -86,7 +120,13 @@ class Model:
         self._cells: list[Cell] = []
         self._arrows: list[Arrow] = []
         self._variables: dict[str, Variable] = {}
+        self._pulses: dict[str, tuple[float, ...]] = {}
+        self._noises: dict[str, Variable] = {}
+        self._observations: dict[str, tuple[int, ...] | None] = {}
+        self._gathered: dict[tuple[str, ...], None] = {}
+        self._births = ""
         self._history: History | None = None
+        self._doubts: list[Callable[[Definition], Iterable[str]]] = []  # that need the whole model
         self._defined: tuple[dict[str, Any], Definition] | None = None
 
     @property
@@ -117,12 +157,12 @@ class Model:
     @property
     def p(self) -> ByName[Expression]:
         """The parameters as expressions, by attribute: `model.p.self_cure_rate`."""
-        return ByName("parameter", self._symbols)
+        return ByName("parameter", self._symbols, self._symbol)
 
     @property
     def c(self) -> ByName[People]:
         """The compartments, by attribute: `model.c.latent`."""
-        return ByName("compartment", self._compartments)
+        return ByName("compartment", self._compartments, self._compartments.__getitem__)
 
     @property
     def population(self) -> Expression:
@@ -188,10 +228,11 @@ class Model:
         unmarked = role is None and origin is None and fixed_under is None
         new = new_members(name, axes, common, self._symbols, own, unmarked)
         self._shares += share_groups(family, axes, new, sums_to_one)
-        for member, parameter in new.items():
-            self._symbols[member] = self._scope.leaf("parameter", len(self._parameters))
-            self._parameters[member] = parameter
-        nodes = [self._symbols[member]._nodes for member in new]
+        nodes = [
+            self._scope.add(Node("parameter", i)) for i, _ in enumerate(new, len(self._parameters))
+        ]
+        self._parameters.update(new)
+        self._symbols.update(zip(new, nodes, strict=True))
         self._symbols[family] = Expression(self._scope, axes, nodes)
         return self._symbols[family]
 
@@ -211,16 +252,26 @@ class Model:
         """
         checks.new_name("compartment", name, checks.RESERVED, self._strata, self._variables)
         axes, scope = self._axes(strata), self._scope
+        if any(axes.keys() >= set(strata) for strata in self._gathered):
+            raise ModelError(
+                f"The compartment {name!r} comes after a statement about everyone, which would "
+                "leave it out. Declare it before any ageing, births, exposure or everyone()."
+            )
         Expression(scope, axes, [scope.zero for _ in cells(axes)]).sel(**(without or {}))
-        initial = by_labels(initial, axes, f"initial of {name!r}")
+        what = f"initial of {name!r}"
+        initial = by_labels(initial, axes, what)
+
+        def absent(levels: dict[str, str]) -> bool:
+            return all(levels[s] in checks.as_list(x) for s, x in (without or {}).items())
+
+        if without:
+            _check_nobody(scope, name, initial, absent, without, axes)
         new: list[Cell] = []
         nodes = []
-        for levels in cells(axes):
-            if without and all(levels[s] in checks.as_list(x) for s, x in without.items()):
-                _check_nobody(scope, name, initial, levels, without, axes)
+        for levels, given in zip(cells(axes), at_each_cell(initial, axes, what), strict=True):
+            if without and absent(levels):
                 nodes.append(scope.zero)
                 continue
-            given: Any = pick(initial, levels, f"initial of {name!r}", axes)
             count = scope.expression(0 if given is None else given)
             count = count.sel(**{s: level for s, level in levels.items() if s in count._axes})
             nodes.append(scope.add(Node("state", len(self._cells) + len(new))))
@@ -248,39 +299,170 @@ class Model:
         out. A flow from a compartment to itself is counted, and moves nobody. Several sources can
         share one target and rate, or pair off with as many targets or rates.
         """
-        taken = (checks.RESERVED, self._strata, self._compartments, self._flows)
-        checks.new_name("flow", name, *taken)
+        self._check_flow_name("flow", name)
         if source is None and target is None:
             raise ModelError(f"The flow {name!r} needs a source, a target or both.")
+        given = rows(self._scope, f"The flow {name!r}", source, target, rate)
+        flow, arrows = connect(self._scope, name, given, len(self._arrows), meaning)
+        if self._births and not keeps_balance(arrows, self._cells, self._variables[self._births]):
+            raise ModelError(
+                f"The flow {name!r} changes the population that {self._births!r} keeps to its "
+                "series, so the births would leave it out. Declare it before them."
+            )
+        return self._add_flow(name, flow, arrows)
+
+    def pulse(
+        self,
+        name: str,
+        source: End,
+        target: End,
+        share: Operand | Sequence[Operand],
+        at: float | Iterable[float],
+        *,
+        meaning: str = "",
+    ) -> Flow:
+        """Move a `share` of the source in an instant, at each of the times `at`.
+
+        The ends are as for `flow`. A pulse comes just after the state at its time is saved, and
+        pulses at one time come in the order of their declaration. It has a `.count`, but no rate.
+        """
+        self._check_flow_name("pulse", name)
+        times = pulse_times(name, at)
+        given = rows(self._scope, f"The pulse {name!r}", source, target, share)
+        pulse, arrows = connect(self._scope, name, given, len(self._arrows), meaning, pulse=True)
+        check_pulse(self._scope, name, arrows)
+        self._pulses[name] = times
+        return self._add_flow(name, pulse, arrows)
+
+    def noise(
+        self, name: str, sd: Operand, *, strata: Strata = (), meaning: str = ""
+    ) -> Expression:
+        """A factor for rates, drawn at each step from a gamma of mean 1 and variance sd²/dt.
+
+        Every rate that uses it shares the draw. With `strata`, or an sd by level, each level has a
+        draw of its own. It is 1 outside stochastic mode, and where the sd is 0.
+        """
+        checks.new_name("noise", name, self._noises)
         scope = self._scope
-        new: list[Arrow] = []
-        counts, rates = [], []
-        for row in rows(scope, f"The flow {name!r}", source, target, rate):
-            tallies, expected = [], []
-            for levels, origin, destination, node in zip(cells(row.axes), *row[1:], strict=True):
-                if scope.uses[node] & TALLY:
-                    raise ModelError(
-                        f"The rate of {name!r} uses a count or an integral, which only outputs "
-                        "can. Use the flow's .rate in place of its .count."
-                    )
-                if node == scope.zero:
-                    tallies.append(node)
-                    expected.append(node)
-                    continue
-                tallies.append(scope.add(Node("count", len(self._arrows) + len(new))))
-                new.append(Arrow(name, levels, origin, destination, node))
-                if origin != OUTSIDE:
-                    people = scope.add(Node("state", origin))
-                    node = scope.apply("gate", people, scope.apply("multiply", people, node))
-                else:
-                    node = scope.apply("arrivals", node, node)
-                expected.append(node)
-            counts.append(Expression(scope, row.axes, tallies))
-            rates.append(Expression(scope, row.axes, expected))
-        self._arrows += new
-        flow = self._flows[name] = Flow(counts, rates, meaning)
-        self._variables.setdefault(name, _variable("flow", flow.count, meaning or name, "people"))
+        spread = _by_strata(scope.expression(sd), self._axes(strata))
+        _check_spread(spread, f"The sd of {name!r}", TALLY, lambda x: x >= 0, "at least 0")
+        first = sum(len(noise.nodes) for noise in self._noises.values())
+        numbers = enumerate(spread._nodes.ravel().tolist(), first)
+        nodes = [scope.apply("noise", node, scope.number(i)) for i, node in numbers]
+        factor = Expression(scope, spread._axes, nodes)
+        self._noises[name] = _variable("noise", factor, meaning or name, "1")
+        return factor
+
+    def everyone(
+        self, *strata: Stratum | str, but: End = None, **levels: str | Sequence[str]
+    ) -> People:
+        """All the compartments joined, or all that have these strata, at any levels named.
+
+        `model.flow("hiv", model.everyone(hiv="negative"), model.everyone(hiv="positive"), rate)`
+        applies whatever a person's TB. `but` leaves compartments out. Any that it would include
+        must be declared by now.
+        """
+        wanted = self._axes([*strata, *levels])
+        excepted = [part for part in parts_of(self._scope, "`but`", but) if part]
+        if any(part.people is not part.whole for part in excepted):
+            raise ModelError("`but` takes whole compartments, not a selection from one.")
+        others = [part.whole for part in excepted]
+        parts = [people._parts[0] for people in self._compartments.values()]
+        parts = [
+            x for x in parts if x.whole._axes.keys() >= wanted.keys() and x.whole not in others
+        ]
+        if not parts:
+            lack = f" with {' and '.join(map(repr, wanted))}" * bool(wanted)
+            raise ModelError(f"The model has no compartment{lack} yet. Declare compartments first.")
+        people = People(parts).sel(**levels)
+        self._gathered[tuple(wanted)] = None
+        return people
+
+    def ageing(
+        self,
+        stratum: Stratum | str,
+        widths: object = None,
+        *,
+        name: str = "ageing",
+        but: End = None,
+        meaning: str = "Ageing",
+    ) -> Flow:
+        """Move everyone who has this stratum on to its next level, at 1 / the band's width.
+
+        `widths` are in years: one for all, or one for each band but the last, which nobody leaves
+        by ageing. Levels such as "0-4", "5-14" and "15+" give them by their names.
+        """
+        (age,) = map(self._strata.__getitem__, self._axes([stratum]))
+        young, old = age.levels[:-1], age.levels[1:]
+        rates = {x: 1 / width for x, width in zip(young, band_widths(age, widths), strict=True)}
+        rate = age.map(rates | {age.levels[-1]: 0}).sel(**{age.name: young})
+        source, target = (self.everyone(age, but=but).sel(**{age.name: x}) for x in (young, old))
+        return self.flow(name, source, target, rate, meaning=meaning)
+
+    def births(
+        self,
+        name: str,
+        target: People,
+        population: object = None,
+        *,
+        strata: Strata = (),
+        meaning: str = "",
+    ) -> Flow:
+        """Add the births that make the population follow a Schedule, or else keep it constant.
+
+        They replace everyone who leaves, so declare them after any other flow into or out of the
+        population. With `strata`, each level has its own births, and can have its own series.
+        """
+        self._check_flow_name("flow", name)
+        if self._births:
+            raise ModelError(f"The births {self._births!r} already keep up the population.")
+        axes = self._axes(strata)
+        check_target(name, parts_of(self._scope, f"The flow {name!r}", target), axes)
+        births = Births(name, population, axes)
+        flows = [arrow for arrow in self._arrows if arrow.flow not in self._pulses]
+        rate = births.rate(self._scope, self._cells, flows)
+        flow = self.flow(name, None, target, rate, meaning=meaning)
+        self._births, self._gathered[()] = name, None
+        self._doubts.append(births.doubts)
         return flow
+
+    def contact_matrix(
+        self, name: str, matrix: object, stratum: Stratum | str, *, rows: Rows, **about: Any
+    ) -> Expression:
+        """Add the contacts that one person at each level has with people at each level.
+
+        matrix: an array in the order of the levels, a labelled table, or what `read_matrix` gives.
+        rows: "person" if a row holds one person's contacts, or "contact" if a column does.
+        about: keywords of `parameter`, such as `unit` and `source`.
+
+        It is a family of parameters by the stratum and by `contact_` + its name, for `exposure`.
+        """
+        (own,) = map(self._strata.__getitem__, self._axes([stratum]))
+        checked = ContactMatrix(name, matrix, own, rows)
+        if (other := contact_side(own.name)) not in self._strata:
+            self.stratum(other, own.levels)
+        if self._strata[other].levels != own.levels:
+            raise ModelError(f"The stratum {other!r} must have the levels of {own.name!r}.")
+        about = {"bounds": (0, inf)} | about
+        family = self.parameter(name, checked.values, strata=(own, other), **about)
+        self._doubts.append(checked.doubts)
+        return family
+
+    def exposure(
+        self, infectious: Operand, *matrices: Expression, within: Strata = ()
+    ) -> Expression:
+        """A person's contacts with infectious people: the sum over j of C[i, j] × I[j] / N[j].
+
+        Times the probability of infection at a contact, it is the force of infection. Give a matrix
+        for each stratum that mixes, and name in `within` any whose levels never meet.
+        """
+        groups = [*map(mixed_by, matrices), *self._axes(within)]
+        everyone = [people._axes for people in self._compartments.values()]
+        ill = self._scope.expression(infectious)
+        check_groups(ill, groups, dict(zip(self._compartments, everyone, strict=True)))
+        return exposure(
+            ill, self.everyone().sum_by(*groups) if groups else self.population, matrices
+        )
 
     def output(self, name: str, value: Operand, *, meaning: str = "", unit: str = "") -> Expression:
         """Add a quantity to report at each saved time. It may take the name of a flow."""
@@ -290,6 +472,34 @@ class Model:
         self._variables[name] = _variable("output", expression, meaning or name, unit or "1")
         return expression
 
+    def observe(
+        self,
+        name: str,
+        mean: Operand,
+        size: Operand | None = None,
+        *,
+        meaning: str = "",
+        unit: str = "people",
+    ) -> Expression:
+        """Say how reports scatter about an expression, and add an output that holds their mean.
+
+        They are negative binomial with variance mean + mean²/size, or Poisson without a size.
+        """
+        expression, sizes = self._scope.expression(mean), None
+        if size is not None:
+            spread = _by_strata(self._scope.expression(size), expression._axes)
+            _check_spread(
+                spread, f"The size of {name!r}", STATE | TALLY, lambda x: x > 0, "above 0"
+            )
+            if spread._axes != expression._axes:
+                raise ModelError(
+                    f"The size of {name!r} must be one value, or one for each level of its mean."
+                )
+            sizes = tuple(spread._nodes.ravel().tolist())
+        self.output(name, expression, meaning=meaning, unit=unit)
+        self._observations[name] = sizes
+        return expression
+
     def scenario(
         self, name: str, values: Mapping[str, object] | None = None, *, meaning: str = ""
     ) -> None:
@@ -297,9 +507,8 @@ class Model:
         if not checks.is_text(name) or name in self._scenarios:
             raise ModelError(f"{name!r} cannot name a scenario: it is empty, in use or not text.")
         where = f"in scenario {name!r}"
-        self._scenarios[name] = Scenario(
-            single_values(self._parameters, values or {}, where), meaning
-        )
+        changes = read_changes(self._parameters, values or {}, where)
+        self._scenarios[name] = Scenario(changes, meaning)
 
     def history(
         self,
@@ -338,6 +547,29 @@ class Model:
         step = self.dt if dt is None else checks.number("dt", dt, positive=True)
         self._history = History(first, step, settle, tuple(new))
 
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write a model file, such as "mine.model.json", for `load_model`, studies and commands.
+
+        force: replace a file even if it is not a model.
+        """
+        with forcing(force):
+            write_model(self._definition(), path)
+
+    def _symbol(self, name: str) -> Expression:
+        if not isinstance(self._symbols[name], Expression):
+            self._symbols[name] = Expression(self._scope, {}, self._symbols[name])
+        return self._symbols[name]
+
+    def _check_flow_name(self, kind: str, name: str) -> None:
+        checks.new_name(kind, name, checks.RESERVED, self._strata, self._compartments, self._flows)
+
+    def _add_flow(self, name: str, flow: Flow, arrows: list[Arrow]) -> Flow:
+        self._arrows += arrows
+        self._flows[name] = flow
+        count = _variable("flow", flow.count, flow.meaning or name, "people")
+        self._variables.setdefault(name, count)
+        return flow
+
     def _leader(self, name: str, value: Expression, bounds: tuple[float, float]) -> str:
         """The parameter that `name` is to follow."""
         leader = next((x for x in self._parameters if self._symbols[x] is value), None)
@@ -372,8 +604,7 @@ class Model:
         for name in strata.keys() - declared.keys():
             checks.new_name("renamed stratum", name, checks.RESERVED, self._variables)
         history = self._history or History(self._scope.number(self.start), self.dt, None, ())
-        described = ("name", "title", "question", "reference", "start", "stop", "dt")
-        parts: dict[str, Any] = {name: getattr(self, name) for name in described} | {
+        parts: dict[str, Any] = {name: getattr(self, name) for name in DESCRIBED} | {
             "caveats": tuple(self.caveats),
             "headline": tuple(self.headline),
             "options": dict(self.options),
@@ -388,9 +619,19 @@ class Model:
             "variables": dict(self._variables),
             "history": history,
             "warnings": tuple(self._scope.warnings),
+            "pulses": dict(self._pulses),
+            "noises": dict(self._noises),
+            "observations": dict(self._observations),
+            "gathered": tuple(self._gathered),
+            "births": self._births,
         }
         if self._defined is None or self._defined[0] != parts:
-            self._defined = parts, Definition(**parts)
+            whole = Definition(**parts)
+            doubts = [text for find in self._doubts for text in find(whole)]
+            said = self._defined[1].warnings if self._defined else ()
+            for text in (text for text in doubts if text not in said):
+                warn(text)
+            self._defined = parts, replace(whole, warnings=(*whole.warnings, *doubts))
         return self._defined[1]
 
     def __repr__(self) -> str:
@@ -402,12 +643,13 @@ class Model:
     def _repr_html_(self) -> str:
         options = ", ".join(f"{name}={value}" for name, value in self.options.items())
         lines = [self.question, repr(self).strip("<>"), options, self.reference]
+        parameters, tabled = self._parameters, matrices(self._parameters)
         values = [
             (name, show_value(p.value), p.unit, show_range(p.range), p.meaning, p.source)
-            for name, p in self.parameters.items()
+            for name, p in listed(parameters, tabled).items()
         ]
         sets = [
-            (name, s.meaning, "; ".join(f"{key} = {show_value(x)}" for key, x in s.values.items()))
+            (name, s.meaning, "; ".join(show_changes(parameters, s.values)))
             for name, s in self.scenarios.items()
         ]
         outputs = [(name, x.unit, x.meaning) for name, x in self.outputs.items()]
@@ -423,6 +665,9 @@ class Model:
         parts = [element("strong", self.title), *(element("p", line) for line in lines if line)]
         parts.append(section("Caveats", bullets(self.caveats), shown=True))
         parts += [section(name, table(x.split(), rows)) for name, (x, rows) in tables.items()]
+        for name, matrix in tabled.items():
+            texts = [show_value(parameters[member].value) for member in matrix.members]
+            parts.append(section(f"Matrix {name}", table(*matrix.table(texts))))
         return f"<div>{''.join(parts)}</div>"
 
 
@@ -437,19 +682,37 @@ def _check_nobody(
     scope: Scope,
     name: str,
     initial: Any,
-    levels: dict[str, str],
+    absent: Callable[[dict[str, str]], bool],
     without: Iterable[str],
     axes: Axes,
 ) -> None:
     """A number that is given for all the levels is not meant for one that does not exist."""
-    what, depth = f"initial of {name!r}", max(map(list(levels).index, without))
-    if checks.is_several(pick(initial, dict(list(levels.items())[:depth]), what, axes)):
-        given = pick(initial, levels, what, axes)
-        if isinstance(given, Real) and float(given) > 0:
+    what, depth = f"initial of {name!r}", max(map(list(axes).index, without))
+    above = at_each_cell(initial, dict(list(axes.items())[:depth]), what)
+    counts = at_each_cell(initial, axes, what)
+    for i, (levels, given) in enumerate(zip(cells(axes), counts, strict=True)):
+        named = checks.is_several(above[i * len(above) // len(counts)])
+        if absent(levels) and named and isinstance(given, Real) and float(given) > 0:
             scope.warn(
                 f"{name!r} is declared without {levels}, so the {given:g} people given there are "
                 "left out. Give them another level, or remove them from `initial`."
             )
+
+
+def _by_strata(value: Expression, axes: Axes) -> Expression:
+    """Repeated along any of these strata that it lacks."""
+    axes = shared_levels(axes, value._axes, warn=value._scope.warn)
+    return Expression(value._scope, axes, value._spread(axes))
+
+
+def _check_spread(
+    value: Expression, what: str, barred: int, valid: Callable[[float], bool], rule: str
+) -> None:
+    if value._uses() & barred:
+        raise ModelError(f"{what} must be made of numbers, parameters and schedules.")
+    for op, _, _, number in map(value._scope.nodes.__getitem__, value._nodes.flat):
+        if op == "number" and not (valid(number) and number < inf):
+            raise ModelError(f"{what} is {number:g}, but must be finite and {rule}.")
 
 
 def _fixed(expression: Expression, what: str) -> int:

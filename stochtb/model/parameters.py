@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
-from math import inf
+from math import inf, isfinite
 from typing import Any, Literal
 
 import numpy as np
@@ -12,11 +12,14 @@ from stochtb.errors import InputError, unknown
 from stochtb.model import checks
 from stochtb.model.expressions.axes import Axes
 from stochtb.model.labels import by_labels
+from stochtb.model.multiply import InForce, Multiply, telling_times, value_at
+from stochtb.model.operators import Refusing
 from stochtb.model.schedule import Schedule
 from stochtb.numbers import show_range
 from stochtb.warning import warn
 
 Value = float | Schedule | np.ndarray  # an array holds one value for each draw
+Change = float | Schedule | Multiply  # what a scenario can give a parameter
 Role = Literal["input", "lever"]  # Scenarios set a lever, so analyses vary it only if it is named.
 Origin = Literal["published", "fitted", "assumed", ""]
 Scheme = Literal["uniform", "beta_gamma", "beta_gamma_narrow"]  # of `sample`
@@ -41,7 +44,9 @@ class Parameter:
     follows: str = ""  # an earlier parameter, whose value it takes until it is given its own
 
 
-def show_value(value: float | Schedule) -> str:
+def show_value(value: Change) -> str:
+    if isinstance(value, Multiply):
+        return f"its value times {show_value(value.factor)}"
     if not isinstance(value, Schedule):
         return f"{value:.7g}"
     points = ", ".join(f"{v:g} at {t:g}" for t, v in zip(value.times, value.values, strict=True))
@@ -63,6 +68,13 @@ def members_of(
     if not members:
         raise unknown("parameter", name, known_names(parameters), where)
     return members
+
+
+def axes_of(parameters: Mapping[str, Parameter], members: Sequence[str]) -> Axes:
+    """Those of a family. Files of release 0.1 do not name its strata, which are then numbered."""
+    strata = parameters[members[0]].strata or map(str, count(1))
+    levels = zip(*(parameters[name].levels for name in members), strict=True)
+    return {stratum: tuple(dict.fromkeys(x)) for stratum, x in zip(strata, levels, strict=False)}
 
 
 def families_first(parameters: Mapping[str, Parameter], names: Iterable[str]) -> list[str]:
@@ -105,7 +117,18 @@ def out_of_bounds(value: float, bounds: tuple[float, float], place: str = "") ->
 
 def checked(name: str, value: object, bounds: tuple[float, float], where: str = "") -> Value:
     """A value as a float, a schedule or an array of draws, finite and within its bounds."""
+    if type(value) is float and bounds[0] <= value <= bounds[1] and isfinite(value):
+        return value  # NumPy would be slow for the many members of a matrix.
     what = f"The parameter {name!r}{' ' if where else ''}{where}"
+    if isinstance(value, Multiply):
+        raise InputError(
+            f"{what} is given Multiply, which is for scenarios. Put it in one, or give the value."
+        )
+    if isinstance(value, Refusing) and not isinstance(value, Schedule):
+        raise InputError(
+            f"{what} is given an expression, as a Schedule of parameters is too. Use that in a "
+            "rate, and set the parameters that it is made from. A scenario can also use Multiply."
+        )
     try:
         numbers = np.asarray(value.values if isinstance(value, Schedule) else value)
         if numbers.dtype.kind not in "biufO" or numbers.ndim > 1 or not numbers.size:
@@ -148,10 +171,7 @@ def by_parameter(
     for key in families_first(parameters, given):
         members = members_of(parameters, key, where)
         by_level = {() if name == key else p.levels: name for name, p in members.items()}
-        # Files of release 0.1 do not name a family's strata.
-        strata = next(iter(members.values())).strata or map(str, count(1))
-        columns = zip(strata, zip(*by_level, strict=True), strict=False)
-        axes = {stratum: tuple(dict.fromkeys(levels)) for stratum, levels in columns}
+        axes = {} if key in parameters else axes_of(parameters, list(members))
         values |= _by_level(key, by_level, given[key], axes)
     return values
 
@@ -169,12 +189,14 @@ def _by_level(
                 "a list for each level."
             )
         return [(name, value) for name in members.values()]
-    found = []
+    found, rest = [], dict(list(axes.items())[1:])
+    below: dict[str, dict[tuple[str, ...], str]] = {}
+    for levels, name in members.items():
+        below.setdefault(levels[0], {})[levels[1:]] = name
     for level, inner in value.items():
-        below = {levels[1:]: name for levels, name in members.items() if levels[0] == level}
-        if not below:
-            raise unknown("level", level, dict.fromkeys(x[0] for x in members), f"of {family!r}")
-        found += _by_level(family, below, inner, dict(list(axes.items())[1:]))
+        if level not in below:
+            raise unknown("level", level, below, f"of {family!r}")
+        found += _by_level(family, below[level], inner, rest)
     return found
 
 
@@ -182,25 +204,39 @@ def single_values(
     parameters: Mapping[str, Parameter], given: Mapping[str, object], where: str
 ) -> dict[str, float | Schedule]:
     """As `resolve`, where arrays of draws make no sense."""
-    values: dict[str, float | Schedule] = {}
-    for name, value in resolve(parameters, given, where).items():
-        if isinstance(value, np.ndarray):
-            raise InputError(
-                f"The parameter {name!r} {where} takes one number or a Schedule. "
-                "Lists of values belong in `parameters`."
-            )
-        values[name] = value
-    return values
+    found = by_parameter(parameters, given, where)
+    return {name: single(name, x, parameters[name].bounds, where) for name, x in found.items()}
 
 
-def check_shares(groups: Sequence[Sequence[str]], values: Mapping[str, Value], where: str) -> None:
+def read_changes(
+    parameters: Mapping[str, Parameter], given: Mapping[str, object], where: str
+) -> dict[str, Change]:
+    """As `single_values`, for a scenario."""
+    return {
+        name: x if isinstance(x, Multiply) else single(name, x, parameters[name].bounds, where)
+        for name, x in by_parameter(parameters, given, where).items()
+    }
+
+
+def single(name: str, given: object, bounds: tuple[float, float], where: str) -> float | Schedule:
+    value = checked(name, given, bounds, where)
+    if isinstance(value, np.ndarray):
+        raise InputError(
+            f"The parameter {name!r} {where} takes one number or a Schedule. "
+            "Lists of values belong in `parameters`."
+        )
+    return value
+
+
+def check_shares(
+    groups: Sequence[Sequence[str]], values: Mapping[str, InForce], where: str
+) -> None:
     """Refuse shares that do not sum to 1, in any draw or at any time."""
     for names in groups:
         shares = [values[name] for name in names]
-        knots = sorted({t for share in shares if isinstance(share, Schedule) for t in share.times})
-        # Just before each knot as well, where a step has yet to catch up with a line.
-        for time in [*knots, *np.nextafter(knots, -inf)] or [0.0]:
-            total = np.asarray(sum(x(time) if isinstance(x, Schedule) else x for x in shares))
+        knots = telling_times(*shares)
+        for time in knots or [0.0]:
+            total = np.asarray(sum(value_at(share, time) for share in shares))
             bad = np.flatnonzero(abs(total - 1) > 1e-9)
             if bad.size:
                 draw = f" in draw {bad[0]}" if total.ndim else ""

@@ -14,12 +14,12 @@ from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
 from stochtb.model.operators import Refusing
 
-_ROUNDING, _ROUNDED_SHARE = 5.01e-4, 0.05  # years, as of three decimals; and of a step, at most
+ROUNDING, _ROUNDED_SHARE = 5.01e-4, 0.05  # years, as of three decimals; and of a step, at most
 
 
 def lead(dt: float) -> float:
     """A time this near the start of a step counts as that start: times are written rounded."""
-    return min(_ROUNDING, _ROUNDED_SHARE * dt)
+    return min(ROUNDING, _ROUNDED_SHARE * dt)
 
 
 def is_calendar(time: float) -> bool:
@@ -41,6 +41,9 @@ class Schedule(Refusing):
 
     `between="linear"` joins the points with straight lines; `"step"` holds each value until the
     next time. The first value holds before the first time, and the last after the last.
+
+    If a value is a parameter, as in `Schedule({2010: p.early, 2020: p.late})`, the result is an
+    `Expression` to use in rates, and the parameters can be set, drawn and fitted.
     """
 
     times: tuple[float, ...]
@@ -50,7 +53,25 @@ class Schedule(Refusing):
     _noun = "a Schedule"
     _advice = "Make it a parameter's value, and do the arithmetic on that parameter."
 
-    def __init__(self, points: Mapping[float, float], between: str = "linear") -> None:
+    def __new__(cls, points: Any = None, between: str = "linear") -> Any:
+        if not isinstance(points, Mapping):
+            return super().__new__(cls)
+        if any(isinstance(time, Refusing) for time in points):
+            raise ModelError(
+                "The times of a Schedule are numbers. For a date that can vary, compare the time "
+                "with a parameter, as in stochtb.where(model.time >= p.year, after, before)."
+            )
+        scope = next((x._scope for x in points.values() if hasattr(x, "_scope")), None)
+        if scope is None:
+            return super().__new__(cls)
+        order = cls({time: i for i, time in enumerate(points)}, between)
+        values = list(points.values())
+        return scope.through(
+            [(time, values[int(i)]) for time, i in zip(order.times, order.values, strict=True)],
+            between,
+        )
+
+    def __init__(self, points: Mapping[float, Any], between: str = "linear") -> None:
         try:
             pairs = sorted((float(time), float(value)) for time, value in points.items())
         except (AttributeError, TypeError, ValueError, OverflowError):

@@ -19,7 +19,8 @@ def open_fit(path: Path, model: Model) -> Fit | Posterior:
             "Run that model, or fit this one."
         )
     # A fit that is older than an option was made with what became its default.
-    fitted = default_options(model.name) | fit.options
+    defaults = default_options(model.name)
+    fitted = {name: defaults[name] for name in model.options if name in defaults} | fit.options
     if fitted != model.options:
         names = [x for x in fitted | model.options if fitted.get(x) != model.options.get(x)]
         theirs, ours = (

@@ -18,12 +18,12 @@ from stochtb.ensemble.size import worth_streaming
 from stochtb.ensemble.storage.files import save
 from stochtb.errors import InputError, SimulationError, StochTBError
 from stochtb.fitting.results import Fit, Posterior
-from stochtb.library import load_model
 from stochtb.model import checks
 from stochtb.model.model import Model
 from stochtb.model.parameters import resolve
 from stochtb.study.analyses.sample import Sample
 from stochtb.study.fits import fitted_values, open_fit
+from stochtb.study.models import load_model
 from stochtb.study.override import amended, model_options, override
 from stochtb.study.schema import Study
 from stochtb.tables.draws import read_draws

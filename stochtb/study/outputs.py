@@ -10,6 +10,7 @@ from stochtb.errors import FileError
 from stochtb.files.atomic import Kind, check_writable
 from stochtb.files.text import as_path
 from stochtb.library import list_models
+from stochtb.study.models import names_a_file
 from stochtb.study.schema import Study
 from stochtb.tables.write import tidy, write_csv
 
@@ -24,6 +25,8 @@ def check_outputs(
 ) -> None:
     """Each must be writable, and be neither the source nor a file that the study reads."""
     inputs = {} if kind == "study" and source in list_models() else {as_path(source): kind}
+    if study and names_a_file(study.model):
+        inputs[as_path(study.model)] = "model"
     if study:
         inputs |= {file: "fit" if file == study.fit else "table" for file in study.inputs()}
     for output, written in outputs.items():

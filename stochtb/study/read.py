@@ -10,6 +10,7 @@ import tomli
 from stochtb.errors import FileError, InputError, unknown
 from stochtb.files.text import as_path, read_text
 from stochtb.library import list_models
+from stochtb.study.models import holds_a_model, names_a_file
 from stochtb.study.schema import Study
 
 MAX_MEGABYTES = 16
@@ -22,11 +23,11 @@ _TOO_DEEP = f"Tables and arrays are nested more than {MAX_DEPTH} deep."
 
 
 def find_study(target: str) -> Study:
-    """The study in the file `target`, or the default study of the built-in model of that name."""
+    """The study in the file `target`, or the default study of the model that it names or holds."""
     if target in list_models():
         return Study(model=target)
-    if re.search(r"[./\\]", target) or os.path.isfile(target):  # noqa: PTH113 (never raises)
-        return read_study(target)
+    if names_a_file(target):
+        return Study(model=target) if holds_a_model(target) else read_study(target)
     raise unknown("model or study file", target, list_models())
 
 

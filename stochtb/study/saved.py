@@ -7,24 +7,12 @@ import numpy as np
 
 from stochtb.ensemble.storage.files import load
 from stochtb.ensemble.storage.joined import origin_to_repeat
-from stochtb.ensemble.storage.provenance import origin_of
+from stochtb.ensemble.storage.provenance import changed_parameters, origin_of
 from stochtb.errors import InputError
-from stochtb.model.definition import Definition
-from stochtb.model.model import Model
+from stochtb.model.storage.restore import restored
 from stochtb.study.job import Job
 from stochtb.study.schema import Study
 from stochtb.warning import warn_again
-
-
-class _SavedModel(Model):
-    """Enough of a model to run. It need not be a built-in one."""
-
-    def __init__(self, definition: Definition) -> None:
-        super().__init__(definition.name)
-        self._saved = definition
-
-    def _definition(self) -> Definition:
-        return self._saved
 
 
 class SavedJob(Job):
@@ -33,16 +21,16 @@ class SavedJob(Job):
     def __init__(self, study: Study, path: str) -> None:
         result = load(path, lazy=True)
         self._saved, self._called = result, f"'{path}'"
-        self._definition, _ = origin_of(result.attrs, self._called)
+        definition, _ = origin_of(result.attrs, self._called)
         warn_again(result.attrs)
-        super().__init__(study, _SavedModel(self._definition))
+        super().__init__(study, restored(definition))
         if self.sample is None:
             self.result = self.blank = result
 
     @cached_property
     def keywords(self) -> dict[str, Any]:
         """As for a study with a [sample], what was drawn goes back to the model's own value."""
-        settings, own = origin_to_repeat(self._saved, self._called)[1], self._definition.parameters
+        definition, settings = origin_to_repeat(self._saved, self._called)
         initial = None if self._saved.attrs.get("history") == "base" else settings.initial
         if initial is not None and initial.ndim > 1:
             raise InputError(
@@ -51,8 +39,8 @@ class SavedJob(Job):
             )
         changed = {
             name: value
-            for name, value in settings.parameters.items()
-            if not isinstance(value, np.ndarray) and value != own[name].value
+            for name, value in changed_parameters(definition, settings).items()
+            if not isinstance(value, np.ndarray)
         }
         keywords = settings.keywords() | {"parameters": changed, "initial": initial, "record": None}
         return {k: x for k, x in keywords.items() if x is not None} | self.study.keywords()

@@ -4,6 +4,7 @@ This checks keys and types. Whether a value suits the model is for `simulate` to
 study and a Python call are refused in the same words.
 """
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -15,7 +16,7 @@ from stochtb.study.analyses import ANALYSES
 from stochtb.study.analyses.base import Analysis
 from stochtb.study.calibration import Calibrate
 from stochtb.study.section import Section
-from stochtb.study.values import FORMS, File, WholeNumber
+from stochtb.study.values import FORMS, File, Files, WholeNumber
 
 _SETTINGS: dict[str, Any] = {
     name: (FORMS[keyword.form] | None, None) for name, keyword in KEYWORDS.items() if keyword.form
@@ -62,7 +63,19 @@ class Study(Settings):
                 if not isinstance(keys, dict):
                     raise InputError(f"{where}: {name!r} must be one table. Write it as [{name}].")
                 analyses[label] = kind.check(keys, f"{where}, in [{label}]", folder)
-        return study.model_copy(update={"analyses": analyses})
+        return study.model_copy(update={"analyses": analyses})._with_model_from(folder)
+
+    def _with_model_from(self, folder: Path) -> Self:
+        """A model's file is found from the study's folder, like any other."""
+        from stochtb.library import list_models
+        from stochtb.study.models import names_a_file
+
+        if self.model in list_models() or not self.model.strip() or "\0" in self.model:
+            return self
+        path = Files(folder).add(self.model)
+        if names_a_file(self.model) or os.path.isfile(path):  # noqa: PTH113 (never raises)
+            return self.model_copy(update={"model": str(path)})
+        return self
 
     def keywords(self) -> dict[str, Any]:
         """The settings that were given, ready for `simulate`."""

@@ -1,39 +1,70 @@
 """A commented study file to start from, written from what the model says of itself."""
 
 import json
+import re
+import shlex
 from collections.abc import Iterator
+from itertools import islice
 from textwrap import wrap
 
+from stochtb.analysis.totals import main_counts
+from stochtb.model.definition import Scenario
+from stochtb.model.family import by_family, listed, matrices
 from stochtb.model.model import Model
-from stochtb.model.parameters import Parameter
+from stochtb.model.multiply import Multiply
+from stochtb.model.parameters import Change, Parameter
 from stochtb.model.schedule import Schedule
 from stochtb.numbers import show_range, show_step
+from stochtb.report.plain import printable
 
 
-def starter_study(model: Model, name: str) -> str:
-    """The text of the file `name`. It runs as it stands, and so does any setting uncommented."""
-    parts = [_settings(model, name), _options(model), _scenarios(model), _analyses(model)]
-    return "\n\n".join(filter(None, map("\n".join, [*parts, _parameters(model)]))) + "\n"
+def starter_study(model: Model, name: str, file: str | None) -> str:
+    """The text of the file `name`. It runs as it stands, and so does any setting uncommented.
+
+    `file` holds the model, unless that is built in.
+    """
+    parts = [
+        _settings(model, name, file),
+        [] if file else _options(model),
+        _scenarios(model),
+        _analyses(model),
+        _parameters(model, file or model.name),
+    ]
+    return "\n\n".join(filter(None, map("\n".join, parts))) + "\n"
 
 
 def _prose(text: str) -> list[str]:
-    return wrap(text, 100, initial_indent="## ", subsequent_indent="## ", break_on_hyphens=False)
+    return wrap(
+        printable(text), 100, initial_indent="## ", subsequent_indent="## ", break_on_hyphens=False
+    )
 
 
-def _value(value: float | Schedule) -> str:
+def _text(text: str) -> str:
+    """JSON's strings are TOML's, but for the delete character."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _text(name)
+
+
+def _value(value: Change) -> str:
+    if isinstance(value, Multiply):
+        return f"{{ multiply = {_value(value.factor)} }}"
     if not isinstance(value, Schedule):
         return repr(value).removesuffix(".0")
     times, values = (", ".join(map(_value, x)) for x in (value.times, value.values))
     return f'{{ times = [{times}], values = [{values}], between = "{value.between}" }}'
 
 
-def _settings(model: Model, name: str) -> Iterator[str]:
+def _settings(model: Model, name: str, file: str | None) -> Iterator[str]:
     yield from _prose(f"{model.title}. {model.question}")
     yield f"##\n## Run it with: stochtb run {name}"
     yield "## A line that starts with one # is a setting. Delete the # to use it.\n"
-    yield f'model = "{model.name}"'
+    yield f"model = {_text(file or model.name)}"
+    scaled = "# " * bool(file)  # A model of one's own has its place's own numbers.
     for setting, meaning in [
-        ("population = 100_000", "People at the start. Chance matters more among fewer."),
+        (f"{scaled}population = 100_000", "People at the start. Chance matters more among fewer."),
         ("replicates = 200", "Stochastic runs of each scenario."),
         ("seed = 1", "The same seed gives the same numbers."),
         ('# mode = "stochastic"', 'Or "deterministic" or "ode", which leave chance out.'),
@@ -54,33 +85,53 @@ def _options(model: Model) -> Iterator[str]:
 def _scenarios(model: Model) -> Iterator[str]:
     yield "## Scenarios. Each table is run, and the first is the baseline for comparisons."
     yield "## An empty table runs the model's scenario of that name unchanged."
-    for position, (name, scenario) in enumerate(model.scenarios.items()):
+    scenarios = model.scenarios or {"baseline": Scenario({})}
+    for position, (name, scenario) in enumerate(scenarios.items()):
         yield ""
         yield from _prose(scenario.meaning)
-        yield f"{'# ' * (position > 1)}[scenarios.{name}]"
-    name, example = list(model.scenarios.items())[1]
-    yield f"\n## One of your own, as a copy of {name} to edit. It can set any parameter below."
+        yield f"{'# ' * (position > 1)}[scenarios.{_key(name)}]"
+    if len(scenarios) > 1:
+        name, example = list(scenarios.items())[1]
+        changes, what = (
+            by_family(model.parameters, example.values),
+            f", as a copy of {name} to edit",
+        )
+    else:
+        levers = (x for x, p in model.parameters.items() if p.bounds[0] <= 0 and not p.family)
+        changes, what = dict.fromkeys(islice(levers, 1), Multiply(0.5)), ""
+    yield ""
+    yield from _prose(f"One of your own{what}. It can set any parameter below.")
     yield "# [scenarios.my_own]"
-    yield from (f"# {key} = {_value(value)}" for key, value in example.values.items())
+    yield from (f"# {_key(key)} = {_value(value)}" for key, value in changes.items())
 
 
 def _analyses(model: Model) -> Iterator[str]:
     yield "## Analyses, printed and saved as CSV. `stochtb analyse --help` lists the others.\n"
+    if len(model.scenarios) < 2 or not main_counts(model._definition(), model.outputs):
+        yield "## Means and quantiles\n[summary]"
+        return
     yield "## Cases and deaths averted, against the baseline\n[averted]\n"
     yield "## The chance that the effect would be seen in populations of these sizes"
-    yield f"# [visibility]\n# scenario = {json.dumps(list(model.scenarios)[1])}"
+    yield f"# [visibility]\n# scenario = {_text(list(model.scenarios)[1])}"
     yield "# populations = [100_000, 1_000_000]"
 
 
-def _parameters(model: Model) -> Iterator[str]:
+def _parameters(model: Model, called: str) -> Iterator[str]:
     yield "## Parameters, at their defaults. A scenario's own values apply on top of these."
     first, last = _value(model.start), _value(model.stop)
     yield f"## One can change over time: {{ times = [{first}, {last}], values = [0.1, 0.5] }}"
-    yield f"## `stochtb describe {model.name}` gives their bounds and sources.\n[parameters]"
-    for name, parameter in model.parameters.items():
+    yield "## In a scenario, one can be a multiple of its value here: { multiply = 0.5 }"
+    yield from _prose(f"`stochtb describe {shlex.quote(called)}` gives their bounds and sources.")
+    yield "[parameters]"
+    tabled = matrices(model.parameters)
+    abouts = {name: _about(p) for name, p in listed(model.parameters, tabled).items()}
+    for matrix in tabled.values():
+        about = f"{_about(matrix.about)}. Each entry of this matrix is set like its first."
+        abouts.setdefault(matrix.members[0], about.lstrip(". "))
+    for name, about in abouts.items():
         yield ""
-        yield from _prose(_about(parameter))
-        yield f"# {name} = {_value(parameter.value)}"
+        yield from _prose(about)
+        yield f"# {_key(name)} = {_value(model.parameters[name].value)}"
 
 
 def _about(parameter: Parameter) -> str:

@@ -139,12 +139,28 @@ def _schedule_in_file(table: dict[str, Any], files: Files) -> Any:
         raise BadValue(str(error)) from None
 
 
+def _multiply(table: dict[str, Any], files: Files) -> Any:
+    from stochtb.model.multiply import Multiply
+
+    if len(table) > 1:
+        raise BadValue(
+            "multiply stands alone, as in { multiply = 0.5 } or "
+            "{ multiply = { times = [2025, 2030], values = [1, 0.5] } }."
+        )
+    try:
+        return Multiply(under("multiply", partial(_parameter, files=files), table["multiply"]))
+    except StochTBError as error:
+        raise BadValue(str(error), "multiply") from None
+
+
 def _parameter(value: object, files: Files) -> Any:
-    """A number, an array of draws, a schedule, or a table of those by stratum level."""
+    """A number, an array of draws, a schedule, a factor, or a table of those by stratum level."""
     if isinstance(value, list):
         return _numbers(value)
     if not isinstance(value, dict):
         return value if is_dataclass(value) else number(value)  # From Python, it can be a Schedule.
+    if "multiply" in value:
+        return _multiply(value, files)
     if any(key in value for key in _SCHEDULE_KEYS):
         return _schedule(value, files)
     return _parameters(value, files)

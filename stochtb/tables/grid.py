@@ -121,7 +121,7 @@ def framed(name: str, rows: list[Row], names: Sequence[str], point_is_usual: boo
     header = rows[index][1]
     least = max(2, min(3, found))  # A title such as "Year, 2020" has fewer cells than a row.
     wide = [row for row in rows[:index] if sum(not is_empty(x) for x in row[1]) >= least]
-    if data := [number for number, cells in wide if any(map(_is_number, cells))]:
+    if data := [number for number, cells in wide if any(map(is_number, cells))]:
         earlier = [row for row in rows[:index] if row[0] < data[-1]]
         first, shared = find_header(earlier, names)
         if shared >= min(2, found) > 0 and extent(earlier[first][1]) > 1:
@@ -154,12 +154,12 @@ def _is_note(cells: list[Cell], columns: int, first: list[Cell]) -> bool:
     if not isinstance(cells[0], str):
         return False
     # Where rows start with a name, one that has their numbers is a row, whatever it is called.
-    pattern = list(map(_is_number, first[: extent(first)]))
-    if any(pattern) and not pattern[0] and list(map(_is_number, cells[: len(pattern)])) == pattern:
+    pattern = list(map(is_number, first[: extent(first)]))
+    if any(pattern) and not pattern[0] and list(map(is_number, cells[: len(pattern)])) == pattern:
         return False
-    words = extent(cells) == 1 < columns and " " in cells[0] and not _is_number(cells[0])
+    words = extent(cells) == 1 < columns and " " in cells[0] and not is_number(cells[0])
     return words or bool(_NOTE.match(cells[0]))
 
 
-def _is_number(cell: Cell) -> bool:
+def is_number(cell: Cell) -> bool:
     return bool(readings(cell)) if isinstance(cell, str) else isinstance(cell, int | float)

@@ -45,9 +45,7 @@ def read_table(
     for name in names:
         if not isinstance(name, str) or not trim(name):
             raise InputError(f"A column's name must be text, not {name!r:.60}.")
-    if not (sheet is None or sheet is False or isinstance(sheet, str)):
-        raise InputError(f"sheet must be the name of a sheet, not {sheet!r:.60}.")
-    grid = _read_grid(source, kind, required, names, sheet)
+    grid = read_grid(source, kind, required, names, sheet)
     if is_blank(grid.header) and not grid.rows:
         raise InputError(
             f"There is nothing in {grid.name}. A {kind} table needs a header and rows."
@@ -59,9 +57,16 @@ def read_table(
     return table
 
 
-def _read_grid(
-    source: Source, kind: str, required: Sequence[str], names: Sequence[str], sheet: Sheet
+def read_grid(
+    source: Source,
+    kind: str,
+    required: Sequence[str] = (),
+    names: Sequence[str] = (),
+    sheet: Sheet = None,
 ) -> Grid:
+    """As `read_table`, for cells that are not read by the names of their columns."""
+    if not (sheet is None or sheet is False or isinstance(sheet, str)):
+        raise InputError(f"sheet must be the name of a sheet, not {sheet!r:.60}.")
     if isinstance(source, pd.DataFrame):
         grid = _from_frame(source, f"the {kind} table")
     elif isinstance(source, str | os.PathLike):

@@ -46,7 +46,7 @@ class Table:
 
     def __init__(self, grid: Grid, names: Sequence[str], aliases: Aliases | None = None) -> None:
         self._grid, self._names = grid, set(names)
-        self._headers = [_as_text(cell) for cell in grid.header]
+        self._headers = [as_text(cell) for cell in grid.header]
         self._places: dict[str, list[int]] = defaultdict(list)
         for place, header in enumerate(self._headers):
             if header:
@@ -83,7 +83,7 @@ class Table:
         for index, cell in enumerate(cells):
             if isinstance(cell, Unusable):
                 raise InputError(f"{self.where(index, column)} {cell.problem}.")
-        return list(map(_as_text, cells))
+        return list(map(as_text, cells))
 
     def numbers(self, column: str) -> np.ndarray:
         """A column of finite numbers, with NaN for a missing one. 87% is 0.87."""
@@ -134,7 +134,7 @@ class Table:
         values, cells = self.fractions(column), self._cells(self._place(column))
         for index in np.flatnonzero((values < 0) | (values > 1))[:1].tolist():
             raise InputError(
-                f"{self.where(index, column)} is {_as_text(cells[index])!r:.60}, which is not a "
+                f"{self.where(index, column)} is {as_text(cells[index])!r:.60}, which is not a "
                 "proportion from 0 to 1. Percentages need a % sign, in the cells or in the header."
             )
         return values
@@ -159,7 +159,7 @@ class Table:
         """Official tables number their columns in the row under the header, and on each page."""
         number, first = self._grid.rows[0]
         # A spreadsheet reads (1) as -1. An extract keeps only some of the numbers.
-        shown = [_as_text(cell).strip("()[]-") for cell in first if not is_empty(cell)]
+        shown = [as_text(cell).strip("()[]-") for cell in first if not is_empty(cell)]
         numbers = [int(text) for text in shown if text.isdecimal() and len(text) < 4]
         if not 1 < len(numbers) == len(shown) or numbers != sorted(set(numbers)):
             return
@@ -183,7 +183,7 @@ class Table:
             index = not place and header in ("", "Unnamed: 0")
             if key(header).removesuffix("s") in remarks:
                 continue
-            if not all(is_empty(x) or (index and _as_text(x).isdecimal()) for x in cells):
+            if not all(is_empty(x) or (index and as_text(x).isdecimal()) for x in cells):
                 found.append(header or f"column {place + 1}, which has no header")
         return found
 
@@ -311,7 +311,7 @@ def _problem(cell: Cell) -> str:
         return cell.problem
     if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
         return (
-            f"is a date or time ({_as_text(cell)}), not a number. Spreadsheets turn entries such "
+            f"is a date or time ({as_text(cell)}), not a number. Spreadsheets turn entries such "
             "as 1.5 or 1/2 into dates: format the cell as a number and type it again"
         )
     return (
@@ -320,7 +320,7 @@ def _problem(cell: Cell) -> str:
     )
 
 
-def _as_text(cell: Cell) -> str:
+def as_text(cell: Cell) -> str:
     if isinstance(cell, Unusable):
         return ""
     if isinstance(cell, float):

@@ -20,7 +20,8 @@ from stochtb.analysis.arguments import (
 from stochtb.analysis.estimates import indicator, moments, quantiles_of
 from stochtb.analysis.outcomes.summary import summarize
 from stochtb.analysis.slabs import run_totals
-from stochtb.analysis.totals import counts_between
+from stochtb.analysis.totals import CASES_AND_DEATHS, counts_between
+from stochtb.ensemble.storage.provenance import origin_if_any
 from stochtb.errors import InputError
 from stochtb.model.checks import read_names
 
@@ -69,7 +70,7 @@ def averted(
     result: xr.Dataset,
     baseline: str | None = None,
     *,
-    outputs: str | Iterable[str] = ("new_cases", "tb_deaths"),
+    outputs: str | Iterable[str] = CASES_AND_DEATHS,
     start: float | None = None,
     stop: float | None = None,
     level: float = 0.95,
@@ -77,7 +78,8 @@ def averted(
     """What each other scenario averts, by `scenario` and `output`: the baseline's total less its.
 
     baseline: by default, the result's first scenario.
-    outputs: names of counts, which are added up over time and over any strata.
+    outputs: names of counts, which are added up over time and over any strata. Of the default
+        two, a model needs only one.
     start, stop: saved times that bound the period. By default, the first and the last.
     level: of both intervals. `*_mean_low` to `*_mean_high` is the Monte Carlo confidence interval
         of the mean, and `*_run_low` to `*_run_high` holds that share of single paired runs.
@@ -86,6 +88,8 @@ def averted(
     """
     check_result(result, "averted")
     scenarios, base = _scenarios(result, baseline, "averted")
+    if outputs is CASES_AND_DEATHS and (origin := origin_if_any(result.attrs)):
+        outputs = [name for name in outputs if name in origin[0].variables] or outputs
     names, level = read_names(outputs, result, "output"), read_level(level)
     counts, start, stop = counts_between(result, names, start, stop)
     others = [i for i in range(len(scenarios)) if i != base]

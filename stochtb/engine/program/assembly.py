@@ -8,7 +8,7 @@ import numpy as np
 
 from stochtb.engine import layout
 from stochtb.engine.layout import ONCE, REPORTED, STEPPED, SWITCH, TIMED, Program
-from stochtb.engine.program.lowering import Lowered, Pattern, Source, sources_of
+from stochtb.engine.program.lowering import Lowered, Pattern, Source, sources_of, takings_of
 from stochtb.engine.random import philox
 from stochtb.errors import ModelError
 from stochtb.model.definition import Definition
@@ -24,6 +24,7 @@ class Assembly(NamedTuple):
     constants: np.ndarray  # what each row of the workspace holds to begin with
     inputs: dict[int, int]  # the row of each input that is read
     arrows: list[int]  # the arrow of each exit
+    firings: np.ndarray  # of every pulse, in order, and without their steps
 
 
 @lru_cache(maxsize=64)
@@ -37,6 +38,7 @@ class _Assembler:
         self, definition: Definition, pattern: Pattern, outputs: tuple[int, ...] | None
     ) -> None:
         self.definition = definition
+        self.noises = sum(len(noise.nodes) for noise in definition.noises.values())
         lowered = Lowered(definition, pattern)
         self.graph = graph = lowered.graph
         self.outputs = lowered.states if outputs is None else [lowered.new[x] for x in outputs]
@@ -64,6 +66,9 @@ class _Assembler:
 
         stepped = [x for s in self.sources.values() for a in s.arrows for x in self.rates[a]]
         factors = sorted(set(stepped))
+        self.takings = takings_of(definition)
+        taken = (a for own in self.takings.values() for taking in own for a in taking.arrows)
+        stepped += [x for arrow in taken for x in self.rates[arrow]]
         stepped += [graph.nodes[x].a for x in self.integrals]
         stepped += [graph.nodes[x].b for x in self.weighted]
         self.roots, self.stepped = stepped, set(needed(graph.nodes, stepped))
@@ -154,36 +159,63 @@ class _Assembler:
         stages = [self._stage(node) for node in nodes]
         return np.searchsorted(stages, range(REPORTED + 2)).astype(np.int64)
 
-    def _write_flows(self) -> tuple[np.ndarray, np.ndarray]:
-        sources, exits = [], []  # type: list[tuple[int, ...]], list[tuple[int, ...]]
-        outside = layout.STATE + len(self.definition.cells)
+    def _check_size(self, address: int, exits: int) -> None:
+        """Each draw of a step needs an address of its own."""
+        most, noises = philox.USES - philox.FIRST_EXIT_USE, philox.USES - 1
+        if address >= philox.SOURCES - 1 or exits > most or self.noises > noises:
+            raise ModelError(
+                f"The model {self.definition.name!r} is too large. It can have "
+                f"{philox.SOURCES - 1:,} compartments and flows of arrivals or events, "
+                f"{noises:,} draws of noise, and a compartment {most:,} exits. Merge strata."
+            )
+
+    def _write_sources(self, exits: list[int]) -> np.ndarray:
+        """Adds their arrows to `exits`."""
+        sources = []
         for address, (cell, arrows, counted) in self.sources.items():
-            if address >= philox.SOURCES - 1 or len(arrows) > philox.USES - philox.FIRST_EXIT_USE:
-                raise ModelError(
-                    f"The model {self.definition.name!r} is too large. It can have "
-                    f"{philox.SOURCES - 1:,} compartments and flows of arrivals or events, and a "
-                    f"compartment {philox.USES - philox.FIRST_EXIT_USE:,} exits. Merge strata."
-                )
+            self._check_size(address, len(arrows))
             people = layout.ONE if cell == OUTSIDE else layout.STATE + cell
             stage = max(self._stage(node) for arrow in arrows for node in self.rates[arrow])
             own = self._new_rows(layout.LATER + len(arrows) + 1)
             span = (len(exits), len(exits) + len(arrows))
             word = address % 4
             shared = (address - word) * philox.SOURCE + philox.SHARED_USE * philox.USE
-            # Addresses are kept in signed fields; only their bits matter.
-            bits = np.array([address * philox.SOURCE, shared], np.uint32).view(np.int32).tolist()
+            bits = map(_signed, (address * philox.SOURCE, shared))
             sources.append((people, *span, counted, stage, own, *bits, word))
-            for arrow in arrows:
-                end = self.definition.arrows[arrow].target
-                target = outside if end in (OUTSIDE, cell) else layout.STATE + end
-                coefficient, driver = (self.rows[node] for node in self.rates[arrow])
-                exits.append((coefficient, driver, target, self.tallies.get(arrow, 0)))
-        return np.array(sources, layout.SOURCE), np.array(exits, layout.EXIT)
+            exits += arrows
+        return np.array(sources, layout.SOURCE)
+
+    def _write_pulses(self, exits: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The takings and the firings. Adds their arrows to `exits`."""
+        takings, firings = [], []  # type: list[tuple[int, ...]], list[tuple[float, ...]]
+        used, sources = Counter[int](), sources_of(self.definition)
+        for name, times in self.definition.pulses.items():
+            span = (len(takings), len(takings) + len(self.takings[name]))
+            firings += [(time, 0, number, *span) for number, time in enumerate(times)]
+            for cell, arrows, _ in self.takings[name]:
+                address = _signed((cell + 1) * philox.SOURCE - (used[cell] + 1) * philox.USE)
+                takings.append((layout.STATE + cell, len(exits), len(exits) + len(arrows), address))
+                exits += arrows
+                used[cell] += len(arrows)
+                self._check_size(cell, len(sources[cell].arrows) + used[cell])
+        in_order = sorted(firings, key=lambda firing: firing[0])
+        return np.array(takings, layout.TAKING), np.array(in_order, layout.FIRING)
+
+    def _exit(self, arrow: int) -> tuple[int, ...]:
+        flow, _, source, target, _ = self.definition.arrows[arrow]
+        # A flow that is only counted takes nobody away, so it must bring nobody back.
+        if target == OUTSIDE or (target == source and flow not in self.definition.pulses):
+            target = len(self.definition.cells)
+        coefficient, driver = self.rates[arrow]
+        tally = self.tallies.get(arrow, 0)
+        return self.rows[coefficient], self.rows[driver], layout.STATE + target, tally
 
     def finish(self) -> Assembly:
         nodes, rows = self.graph.nodes, self.rows
         code, stages, terms = self._write_code()
-        sources, exits = self._write_flows()
+        arrows: list[int] = []
+        sources = self._write_sources(arrows)
+        takings, firings = self._write_pulses(arrows)
         weights = [
             (rows[x], rows[nodes[x].a], rows[nodes[x].b], self._new_rows(1)) for x in self.weighted
         ]
@@ -195,7 +227,8 @@ class _Assembler:
             np.array([rows[node] for node in self.factors], np.int64),
             self._starts(self.factors),
             sources,
-            exits,
+            takings,
+            np.array(list(map(self._exit, arrows)), layout.EXIT),
             np.array([(rows[x], rows[nodes[x].a]) for x in self.integrals], layout.PAIR),
             np.array(weights, layout.WEIGHT),
             np.array([rows[node] for node in self.outputs], np.int64),
@@ -209,5 +242,9 @@ class _Assembler:
         for node, row in leaves.items():
             constants[row] = node.value
         inputs = {n.a: row for n, row in leaves.items() if n.op in ("parameter", "schedule")}
-        arrows = [arrow for source in self.sources.values() for arrow in source.arrows]
-        return Assembly(program, constants, inputs, arrows)
+        return Assembly(program, constants, inputs, arrows, firings)
+
+
+def _signed(address: int) -> int:
+    """Addresses are kept in signed fields, where only their bits matter."""
+    return address - 2**32 * (address >= 2**31)

@@ -1,10 +1,11 @@
 """Rewrite a model's arithmetic into the form that the kernel steps."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import count
 from math import isnan, nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from stochtb.model.expressions.graph import (
     TERMWISE,
     Graph,
     Node,
-    evaluate,
     needed,
 )
 from stochtb.model.flows import OUTSIDE
+from stochtb.model.multiply import InForce, value_at
 from stochtb.model.quantities import traits_of
 from stochtb.model.schedule import Schedule
 
@@ -29,13 +30,13 @@ class Switch(NamedTuple):
     """A parameter that changes from one value to another at a given time."""
 
     time: float
-    before: "float | Schedule | np.ndarray"
-    after: "float | Schedule | np.ndarray"
+    before: InForce
+    after: InForce
 
 
-Value = float | Schedule | np.ndarray | Switch
-# For each parameter, whether its value is a schedule; for a switch, whether each of its parts is.
-Pattern = tuple[tuple[bool, ...], ...]
+Value = InForce | Switch
+# For each parameter, the leaf that its value is; for a switch or a product, those of its parts.
+Pattern = tuple[Any, ...]
 
 
 class Source(NamedTuple):
@@ -46,8 +47,18 @@ class Source(NamedTuple):
     counted: bool
 
 
-def parts_of(value: Value) -> tuple[float | Schedule | np.ndarray, ...]:
-    return tuple(value) if isinstance(value, Switch) else (value,)
+def pattern_of(value: Value) -> str | Pattern:
+    if isinstance(value, tuple):
+        return tuple(map(pattern_of, value))
+    return "schedule" if isinstance(value, Schedule) else "parameter"
+
+
+def parts_of(values: Iterable[Value]) -> Iterator[float | Schedule | np.ndarray]:
+    for value in values:
+        if isinstance(value, tuple):
+            yield from parts_of(value)
+        else:
+            yield value
 
 
 class Lowered:
@@ -63,14 +74,8 @@ class Lowered:
         self._definition = definition
         self._degrees: list[float] = []
         self._factored: dict[int, tuple[int, int]] = {}
-        parameters, position = [], len(definition.schedules)
-        for parts in pattern:
-            leaves = [
-                graph.add(Node("schedule" if timed else "parameter", position + i))
-                for i, timed in enumerate(parts)
-            ]
-            parameters.append(leaves[0] if len(leaves) == 1 else self._switch(*leaves))
-            position += len(parts)
+        self._positions = count(len(definition.schedules))
+        parameters = list(map(self._input, pattern))
         self.new: list[int] = []
         traits = traits_of(definition)
         for node, own in zip(definition.nodes, traits, strict=True):
@@ -127,6 +132,12 @@ class Lowered:
                 shares[b].append(graph.apply(op, a, weight))
         return {tally: graph.total(weights) for tally, weights in found.items()}
 
+    def _input(self, pattern: str | Pattern) -> int:
+        if isinstance(pattern, str):
+            return self.graph.add(Node(pattern, next(self._positions)))
+        parts = list(map(self._input, pattern))
+        return self._switch(*parts) if len(parts) == 3 else self.graph.apply("multiply", *parts)
+
     def _switch(self, time: int, before: int, after: int) -> int:
         apply, clock = self.graph.apply, self.graph.add(Node("clock"))
         early = apply("gate", apply("less", clock, time), before)
@@ -140,6 +151,8 @@ class Lowered:
                 degrees.append(float(op in ("state", "scale")))
             elif op in ("multiply", "divide"):
                 degrees.append(degrees[a] + degrees[b] * (1 if op == "multiply" else -1))
+            elif op in ("sqrt", "noise"):
+                degrees.append(degrees[a] / 2 if op == "sqrt" else 0.0)
             elif op == "power" and nodes[b].op == "number":
                 degrees.append(degrees[a] * nodes[b].value)
             elif op in TERMWISE or op == "gate":
@@ -185,12 +198,11 @@ class Lowered:
         return self._factored[root]
 
 
-def value_of(definition: Definition, node: Node, values: Sequence[Value], time: float) -> object:
+def value_of(definition: Definition, node: Node, values: Sequence[InForce], time: float) -> object:
     """A leaf that does not depend on the state, for NumPy's evaluation of the model's own graph."""
     if node.op in ("time", "clock"):
         return time
-    value = definition.schedules[node.a] if node.op == "schedule" else values[node.a]
-    return value(time) if isinstance(value, Schedule) else value
+    return value_at((definition.schedules if node.op == "schedule" else values)[node.a], time)
 
 
 @lru_cache(maxsize=16)
@@ -200,25 +212,28 @@ def sources_of(definition: Definition) -> tuple[Source, ...]:
     The order decides which random numbers go where, so it comes from the model's own values and
     never from a run's. So does a source's position here, which is its address.
     """
-    defaults = [parameter.value for parameter in definition.parameters.values()]
-
-    def fixed(node: Node) -> object:
-        return value_of(definition, node, defaults, definition.start)
-
-    def leaf(node: Node) -> object:
-        if node.op in ("state", "population"):
-            return state[node.a] if node.op == "state" else state.sum()
-        return fixed(node)
-
-    initial = np.array(evaluate(definition.nodes, [c.initial for c in definition.cells], fixed))
-    state = np.nan_to_num(initial) + 1
-    rates = np.nan_to_num(evaluate(definition.nodes, [a.rate for a in definition.arrows], leaf))
+    state = np.nan_to_num(definition.initial_counts) + 1
+    rates = np.nan_to_num(definition.by_default([arrow.rate for arrow in definition.arrows], state))
     exits: list[list[int]] = [[] for _ in definition.cells]
     counted = []
     for index, arrow in enumerate(definition.arrows):
+        if arrow.flow in definition.pulses:
+            continue
         if arrow.source in (OUTSIDE, arrow.target):
             counted.append(Source(arrow.source, (index,), counted=True))
         else:
             exits[arrow.source].append(index)
     ordered = (sorted(arrows, key=lambda arrow: -rates[arrow]) for arrows in exits)
     return (*(Source(cell, tuple(arrows), False) for cell, arrows in enumerate(ordered)), *counted)
+
+
+def takings_of(definition: Definition) -> dict[str, list[Source]]:
+    """The compartments that each pulse takes people from, with its arrows out of each."""
+    exits: dict[str, dict[int, list[int]]] = {name: {} for name in definition.pulses}
+    for index, arrow in enumerate(definition.arrows):
+        if arrow.flow in exits:
+            exits[arrow.flow].setdefault(arrow.source, []).append(index)
+    return {
+        name: [Source(cell, tuple(arrows), False) for cell, arrows in own.items()]
+        for name, own in exits.items()
+    }

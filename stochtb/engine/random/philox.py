@@ -16,8 +16,10 @@ RANDOM_STREAM = "philox4x32-10/2"
 SLOTS, USES, SOURCES = 1 << 7, 1 << 11, 1 << 14
 USE, SOURCE = SLOTS, SLOTS * USES  # what one more of each adds to an address
 ROUNDING = (SOURCES - 1) * SOURCE  # the address for rounding the start state
+NOISES = ROUNDING + USE  # The uses after that one are for each noise in turn.
 # A source's uses. The first, 0, draws its leavers. Every fourth source's SHARED_USE gives a word to
 # itself and each of the next three: the first digits for its leavers and for its first pick.
+# The last uses, counted backwards, are for the pulses out of it.
 SHARED_USE, PICK_USE, TIE_USE, FIRST_EXIT_USE = 1, 2, 3, 16
 # A binomial draw's slots. The first, 0, serves inversion.
 REJECTION_SLOT, FINE_SLOT = 1, 64

@@ -67,10 +67,16 @@ def exp(x: Floats) -> Floats:
 
 
 @inlined
+def expm1(x: Floats) -> Floats:
+    """exp(x) - 1, for x from -700 to 700."""
+    power, excess = _exp_parts(x)
+    return (power - 1.0) + power * excess
+
+
+@inlined
 def chance_within(exposure: Floats) -> Floats:
     """1 - exp(-exposure), for any exposure of at least 0."""
-    power, excess = _exp_parts(0.0 - at_most(exposure, 700.0))
-    return (1.0 - power) - power * excess
+    return 0.0 - expm1(0.0 - at_most(exposure, 700.0))
 
 
 @inlined

@@ -8,13 +8,14 @@ import numpy as np
 
 from stochtb.engine.program.lowering import value_of
 from stochtb.ensemble.settings import Settings
-from stochtb.ensemble.values import in_force, without_followers
+from stochtb.ensemble.values import in_scenario, without_followers
 from stochtb.model.definition import Definition
 from stochtb.model.expressions.graph import LEAVES, Node, evaluate, needed
-from stochtb.model.parameters import Value
+from stochtb.model.multiply import Multiply
+from stochtb.model.parameters import Change, Value
 from stochtb.model.schedule import Schedule
 
-_UNFORESEEN = {"schedule", "state", "population", "count", "integral"}
+_UNFORESEEN = {"schedule", "state", "population", "count", "integral", "noise"}
 
 
 class Timed(NamedTuple):
@@ -33,12 +34,12 @@ def schedules_of(definition: Definition, settings: Settings) -> Iterator[Timed]:
             yield Timed(f"The schedule of {name!r}", value, False, own)
     seen = set()
     for scenario, values in settings.scenarios.items():
-        for name, value in values.items():
+        for name, change in values.items():
+            value = change.factor if isinstance(change, Multiply) else change
             if isinstance(value, Schedule) and (name, value) not in seen:
                 seen.add((name, value))
-                yield Timed(
-                    f"The schedule of {name!r} in scenario {scenario!r}", value, True, False
-                )
+                what = "schedule of" if value is change else "factor on"
+                yield Timed(f"The {what} {name!r} in scenario {scenario!r}", value, True, False)
 
 
 def history_start(definition: Definition) -> float:
@@ -78,9 +79,11 @@ def used_together(definition: Definition) -> set[tuple[int, ...]]:
     return {tuple(sorted(used[root])) for root in definition.rates_and_variables if used[root]}
 
 
-def dates_of(definition: Definition, *layers: Mapping[str, Value]) -> list[Date]:
+def dates_of(
+    definition: Definition, parameters: Mapping[str, Value], changes: Mapping[str, Change]
+) -> list[Date]:
     """One for each of `comparisons_in`."""
-    values, start = list(in_force(definition, *layers).values()), definition.start
+    values, start = list(in_scenario(definition, parameters, changes).values()), definition.start
     times = start + np.array([[0.0], [1.0], [-1e4], [1e4]])
 
     def leaf(node: Node) -> object:

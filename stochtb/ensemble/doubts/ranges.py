@@ -1,12 +1,13 @@
 """Values outside their parameters' plausible ranges, as when they are in the wrong unit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from stochtb.ensemble.settings import Settings
 from stochtb.model.definition import Definition
-from stochtb.model.parameters import Parameter, Value
+from stochtb.model.multiply import Multiply
+from stochtb.model.parameters import Change, Parameter, Value
 from stochtb.model.schedule import Schedule
 from stochtb.numbers import show_range
 from stochtb.warning import warn
@@ -51,13 +52,14 @@ def out_of_range(definition: Definition, settings: Settings, draw: int) -> str:
 
 def _given(definition: Definition, settings: Settings) -> Iterator[tuple[str, Value, str]]:
     """The values that have a range, and that the model's author did not choose."""
-    layers = {"": settings.parameters} | {
-        f" in scenario {name!r}": values for name, values in settings.scenarios.items()
-    }
+    layers: dict[str, Mapping[str, Value | Change]] = {"": settings.parameters}
+    layers |= {f" in scenario {name!r}": values for name, values in settings.scenarios.items()}
     for where, values in layers.items():
         for name, value in values.items():
             parameter = definition.parameters[name]
             own = [parameter.value, *(x.values.get(name) for x in definition.scenarios.values())]
+            if isinstance(value, Multiply):  # A factor has no unit to get wrong.
+                continue
             if parameter.range and (isinstance(value, np.ndarray) or value not in own):
                 yield name, value, where
 

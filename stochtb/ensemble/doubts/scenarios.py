@@ -4,8 +4,10 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from stochtb.ensemble.settings import Settings
+from stochtb.ensemble.values import in_force
 from stochtb.model.definition import Definition
 from stochtb.model.expressions.graph import needed
+from stochtb.model.multiply import Multiply
 from stochtb.tables.grid import key
 from stochtb.warning import warn
 
@@ -29,6 +31,21 @@ def check_scenarios(definition: Definition, settings: Settings) -> None:
                 "output uses. All scenarios share one start state and history: to change those, "
                 "set it in `parameters`."
             )
+        _check_factors(definition, settings, name)
+
+
+def _check_factors(definition: Definition, settings: Settings, scenario: str) -> None:
+    """Of a family, such as a matrix, some members may well be 0."""
+    factors = [name for name, x in settings.scenarios[scenario].items() if isinstance(x, Multiply)]
+    values = in_force(definition, settings.parameters) if factors else {}
+    families = {name: definition.parameters[name].family or name for name in factors}
+    zero = {name for name in factors if isinstance(values[name], float) and not values[name]}
+    acting = {family for name, family in families.items() if name not in zero}
+    for family in sorted(set(families.values()) - acting):
+        warn(
+            f"Scenario {scenario!r} multiplies {family!r}, which is 0, so that changes nothing. "
+            "Give it a value instead."
+        )
 
 
 @lru_cache(maxsize=16)

@@ -18,14 +18,13 @@ from stochtb.ensemble.storage.names import restored
 from stochtb.ensemble.storage.netcdf import (
     NETCDF_FAULTS,
     NETCDF_LOCK,
-    SIGNATURE,
     check_name,
     without_encoding,
     write_compressed,
 )
 from stochtb.errors import FileError, InputError
 from stochtb.files.atomic import Kind, atomic_write, forcing
-from stochtb.files.text import as_path, open_file
+from stochtb.files.text import SIGNATURE, as_path, open_file
 from stochtb.numbers import show_bytes
 from stochtb.version import __version__
 

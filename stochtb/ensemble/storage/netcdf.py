@@ -24,7 +24,6 @@ if hasattr(os, "register_at_fork"):
         after_in_child=NETCDF_LOCK.release,
     )
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"  # what such a file begins with
 # netCDF4 reports the C library's failures under all of these.
 NETCDF_FAULTS = (OSError, RuntimeError, ValueError, TypeError, AttributeError, LookupError)
 _PLAIN = {"zlib": False, "contiguous": True}

@@ -14,22 +14,15 @@ from stochtb.engine.random.philox import RANDOM_STREAM
 from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.ensemble.storage.files import FORMAT_VERSION
 from stochtb.ensemble.values import without_followers
-from stochtb.errors import FileError, StochTBError
+from stochtb.errors import FileError
 from stochtb.model.definition import Definition
+from stochtb.model.multiply import Multiply
+from stochtb.model.parameters import Value
 from stochtb.model.schedule import Schedule
+from stochtb.model.storage.validity import DAMAGE, from_json
 from stochtb.version import __version__
 
 Origin = tuple[Definition, Settings]
-# What reading JSON that has been changed can raise.
-DAMAGE = (
-    ValueError,
-    TypeError,
-    LookupError,
-    AttributeError,
-    ArithmeticError,
-    RecursionError,
-    StochTBError,
-)
 
 
 def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
@@ -61,7 +54,7 @@ def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
 def origin_of(attrs: dict[Any, Any], name: object = "This result") -> Origin:
     """The model and the settings that a result's attributes record."""
     try:
-        definition = Definition.from_json(attrs["model_definition"])
+        definition = from_json(attrs["model_definition"])
         keywords = json.loads(attrs["settings"])
         for values in [keywords["parameters"], *keywords["scenarios"].values()]:
             values |= {key: decode(value) for key, value in values.items()}
@@ -73,6 +66,15 @@ def origin_of(attrs: dict[Any, Any], name: object = "This result") -> Origin:
             f"{name} does not carry a whole model and settings. Use a result as simulate() "
             "returned it, with its attributes."
         ) from error
+
+
+def changed_parameters(definition: Definition, settings: Settings) -> dict[str, Value]:
+    """A result records every parameter. These are the ones that differ from the model's own."""
+    return {
+        name: value
+        for name, value in settings.parameters.items()
+        if isinstance(value, np.ndarray) or value != definition.parameters[name].value
+    }
 
 
 def origin_if_any(attrs: dict[Any, Any]) -> Origin | None:
@@ -93,8 +95,8 @@ def seed_from(text: str) -> int:
     return int(Decimal(text))
 
 
-def encode(value: Schedule | xr.DataArray | np.ndarray) -> Any:
-    if isinstance(value, Schedule):
+def encode(value: Schedule | Multiply | xr.DataArray | np.ndarray) -> Any:
+    if isinstance(value, Schedule | Multiply):
         return asdict(value)
     if isinstance(value, xr.DataArray):
         coords = {name: [x.dims, x.to_numpy()] for name, x in value.coords.items()}
@@ -109,6 +111,8 @@ def encode(value: Schedule | xr.DataArray | np.ndarray) -> Any:
 def decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
+    if "factor" in value:
+        return Multiply(decode(value["factor"]))
     if "times" in value:
         return Schedule(dict(zip(value["times"], value["values"], strict=True)), value["between"])
     if "dims" in value:

@@ -33,10 +33,11 @@ from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import result_bytes, too_large, unfinished_folder
 from stochtb.ensemble.storage.files import RESULT, load, save
 from stochtb.ensemble.storage.names import stored_name
-from stochtb.ensemble.storage.netcdf import NETCDF_FAULTS, SIGNATURE, write_outline
+from stochtb.ensemble.storage.netcdf import NETCDF_FAULTS, write_outline
 from stochtb.ensemble.storage.provenance import attributes
 from stochtb.errors import FileError
 from stochtb.files.atomic import check_writable, discard, put_in_place
+from stochtb.files.text import SIGNATURE
 from stochtb.model.definition import Definition
 from stochtb.numbers import show_bytes
 from stochtb.warning import warn

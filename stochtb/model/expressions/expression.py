@@ -13,12 +13,12 @@ from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
 from stochtb.model.expressions.axes import Axes, Chosen, all_levels, cells, shape, shared_levels
 from stochtb.model.expressions.graph import PEOPLE, STATE, TALLY, TERMWISE, Graph, Node, needed
-from stochtb.model.labels import as_series, by_labels, is_labelled, is_time, pick, strata_of
+from stochtb.model.labels import as_series, at_each_cell, by_labels, is_labelled, is_time, strata_of
 from stochtb.model.operators import Refusing
 from stochtb.model.schedule import Schedule
 from stochtb.warning import warn
 
-_FUNCTIONS = ("exp", "log", "minimum", "maximum")
+_FUNCTIONS = ("exp", "log", "sin", "cos", "minimum", "maximum")
 
 
 class Scope(Graph):
@@ -55,6 +55,15 @@ class Scope(Graph):
             "model's parameters and compartments; for a value by level, use the stratum's map()."
         )
 
+    def through(self, knots: Sequence[tuple[float, Operand]], between: str) -> Expression:
+        """A schedule with expressions for values. Each has a weight that is 1 at its own time."""
+        place = self.expression(Schedule({t: i for i, (t, _) in enumerate(knots)}, between))
+        weights = ((1 - abs(place - i))._combine("maximum", 0) for i in range(len(knots)))
+        values = [self.expression(value) for _, value in knots]
+        axes = shared_levels(*(value._axes for value in values), warn=self.warn, narrows=False)
+        terms = [(w * x)._spread(axes).ravel() for w, x in zip(weights, values, strict=True)]
+        return Expression(self, axes, [self.total(row) for row in zip(*terms, strict=True)])
+
     def leaf(self, op: str, index: int = 0) -> Expression:
         return Expression(self, {}, self.add(Node(op, index)))
 
@@ -75,12 +84,11 @@ class Scope(Graph):
             given = by_labels(value, axes, what)
         except InputError as error:
             raise ModelError(str(error)) from None
-        nodes = []
-        for levels in cells(axes):
-            one: Any = pick(given, levels, what, axes)
+        nodes: list[Any] = []
+        for levels, one in zip(cells(axes), at_each_cell(given, axes, what), strict=True):
             if one is None or one != one:
                 raise ModelError(f"There is no value for {levels} in {what}. Give every level one.")
-            nodes.append(self.expression(one)._nodes)
+            nodes.append(self.number(one) if type(one) is float else self.expression(one)._nodes)
         return Expression(self, axes, nodes)
 
 
@@ -306,7 +314,7 @@ class Expression(Refusing):
     def __float__(self) -> float:
         raise ModelError(
             "An expression has no value until the model runs, so it cannot become a float. "
-            "Use stochtb.exp, stochtb.log or ** in place of the math module."
+            "Use stochtb.exp, log, sin, cos or sqrt in place of the math module."
         )
 
     def __repr__(self) -> str:

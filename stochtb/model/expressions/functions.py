@@ -14,6 +14,21 @@ def log(x: Operand) -> Expression:
     return _first(x)._combine("log", x)
 
 
+def sin(x: Operand) -> Expression:
+    """The sine of an expression in radians."""
+    return _first(x)._combine("sin", x)
+
+
+def cos(x: Operand) -> Expression:
+    """The cosine of an expression in radians. `cos(2 * math.pi * model.time)` peaks each year."""
+    return _first(x)._combine("cos", x)
+
+
+def sqrt(x: Operand) -> Expression:
+    """The square root of an expression."""
+    return _first(x)._combine("sqrt", x)
+
+
 def minimum(a: Operand, b: Operand) -> Expression:
     """The smaller of two expressions."""
     return _first(a, b)._combine("minimum", b)

@@ -8,7 +8,7 @@ import numpy as np
 from stochtb.errors import ModelError
 
 # What a node's value can depend on, as bits.
-TIME, STATE, TALLY = 1, 2, 4
+TIME, STATE, TALLY, NOISE = 1, 2, 4, 8
 
 LEAVES = {
     "number": 0,
@@ -41,8 +41,13 @@ OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "power": np.power,
     "exp": lambda a, _: np.exp(a),
     "log": lambda a, _: np.log(a),
+    "sin": lambda a, _: np.sin(a),
+    "cos": lambda a, _: np.cos(a),
+    "sqrt": lambda a, _: np.sqrt(a),
     "arrivals": lambda a, _: a,  # marks a number of people per year, which `population` scales
+    "noise": lambda a, _: np.ones_like(a),  # its mean. `a` is the sd, and `b` numbers the draw.
 }
+_NEVER_FIXED = ("arrivals", "noise")  # even if they are made from numbers
 
 
 class Node(NamedTuple):
@@ -72,20 +77,20 @@ class Graph:
                 raise ModelError(f"There is no operation {node.op!r}.")
             self._index[node] = len(self.nodes)
             self.nodes.append(node)
-            if node.op in LEAVES:
-                self.uses.append(LEAVES[node.op])
-            elif node.op in _SUMS:
-                self.uses.append(TALLY)
-            else:
-                self.uses.append(self.uses[node.a] | self.uses[node.b])
+            self.uses.append(_uses(node, self.uses))
         return self._index[node]
+
+    def adopt(self, nodes: Sequence[Node]) -> None:
+        """Continue from a finished graph, in place of this one."""
+        self.nodes, self.uses = list(nodes), uses_of(nodes)
+        self._index = {node: index for index, node in enumerate(nodes)}
 
     def number(self, value: float) -> int:
         return self.add(Node("number", value=float(value)))
 
     def apply(self, op: str, a: int, b: int) -> int:
         left, right = self.nodes[a], self.nodes[b]
-        if op in OPERATIONS and op != "arrivals" and left.op == right.op == "number":
+        if op in OPERATIONS and op not in _NEVER_FIXED and left.op == right.op == "number":
             with np.errstate(all="ignore"):
                 return self.number(OPERATIONS[op](left.value, right.value))
         if op in ("add", "multiply"):
@@ -118,6 +123,24 @@ class Graph:
             else:
                 new[index] = index
         return new[root]
+
+
+def _uses(node: Node, earlier: Sequence[int]) -> int:
+    op, a, b, _ = node
+    if op in LEAVES:
+        return LEAVES[op]
+    if op in _SUMS:
+        return TALLY
+    # Noise is new at every step, as the state is.
+    return earlier[a] | earlier[b] | (STATE | NOISE if op == "noise" else 0)
+
+
+def uses_of(nodes: Iterable[Node]) -> list[int]:
+    """What each node of a finished graph depends on."""
+    uses: list[int] = []
+    for node in nodes:
+        uses.append(_uses(node, uses))
+    return uses
 
 
 def needed(nodes: Sequence[Node], roots: Iterable[int]) -> list[int]:

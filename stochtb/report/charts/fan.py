@@ -36,14 +36,15 @@ _DASHED: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 1.4}
 
 
 def fan_series(
-    result: xr.Dataset, output: str, scenarios: Any, select: Select | None
+    result: xr.Dataset, output: str, scenarios: Any, select: Select | None, adds: bool = False
 ) -> tuple[xr.Dataset, xr.DataArray, list[str]]:
-    """The result, and the variable and scenarios of it to draw."""
+    """The result, and the variable and scenarios of it to draw. `adds` vouches for its sum."""
     check_result(result, "fan")
     result = with_scenarios(result)
     name = read_name(output, result, "output")
     array, names = selected(result[name], read_select(select, result)), chosen(result, scenarios)
-    check_summable(array, strata_of(array), "select={{{!r}: {!r}}}")
+    if not adds:
+        check_summable(array, strata_of(array), "select={{{!r}: {!r}}}")
     if not times_of(array).size:
         raise InputError(f"fan draws {name!r} over time, and it has none. Pass all the times.")
     return result, array, names

@@ -1,11 +1,14 @@
 """What a run took for granted: its settings, scenarios and parameters."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from stochtb.ensemble.values import in_force
-from stochtb.model.parameters import Value
+from stochtb.ensemble.storage import provenance
+from stochtb.ensemble.values import in_force, in_scenario
+from stochtb.model.multiply import InForce, Multiply, Product
+from stochtb.model.parameters import Parameter, Value
 from stochtb.model.schedule import Schedule
 from stochtb.numbers import counted, figure, show_figure, show_step
 from stochtb.report.page.subject import Subject
@@ -26,6 +29,8 @@ class Row(NamedTuple):
     meaning: str
     value: str
     note: str
+    matrix: tuple[list[str], list[list[str]]] | None = None  # in place of the value
+    size: int = 1  # the parameters that it stands for
 
 
 def settings(subject: Subject) -> dict[str, str]:
@@ -64,60 +69,97 @@ def scenario_changes(subject: Subject) -> dict[str, list[Row] | None]:
     None stands for a scenario that was renamed after the run.
     """
     run = subject.settings
-    shared = in_force(subject.definition, run.parameters)
-    own = {
-        name: in_force(subject.definition, run.parameters, x) for name, x in run.scenarios.items()
-    }
+    definition, shared = subject.definition, in_force(subject.definition, run.parameters)
+    own = {name: in_scenario(definition, run.parameters, x) for name, x in run.scenarios.items()}
     base = own.get(subject.baseline, shared)
     changes: dict[str, list[Row] | None] = dict.fromkeys([subject.baseline, *subject.others])
     for scenario in changes.keys() & run.scenarios.keys():
         before = shared if scenario == subject.baseline else base
-        changes[scenario] = [
-            _row(subject, name, value, _show(before[name]))
+        factors = {n: x for n, x in run.scenarios[scenario].items() if isinstance(x, Multiply)}
+        rows = [
+            _row(subject, name, value, _shown(subject, before[name]), factors.get(name))
             for name, value in own[scenario].items()
             if not _same(value, before[name])
         ]
+        changes[scenario] = _gathered(subject, rows, own[scenario], factors)
     return changes
 
 
 def changed_parameters(subject: Subject) -> list[Row]:
     """Those that differ from the model's own values, with the latter as the note."""
-    own, rows = subject.definition.parameters, []
-    for name, value in subject.settings.parameters.items():
-        if not _same(value, own[name].value):
-            row = _row(subject, name, value, _show(own[name].value))
-            if all(name in values for values in subject.settings.scenarios.values()):
-                row = row._replace(value=f"{row.value}, but every scenario sets its own")
-            rows.append(row)
-    return rows
+    definition, run, rows = subject.definition, subject.settings, []
+    for name, value in provenance.changed_parameters(definition, run).items():
+        row = _row(subject, name, value, _show(definition.parameters[name].value))
+        if all(name in x and not isinstance(x[name], Multiply) for x in run.scenarios.values()):
+            row = row._replace(value=f"{row.value}, but every scenario sets its own")
+        rows.append(row)
+    return _gathered(subject, rows, in_force(definition, run.parameters), {})
 
 
 def parameters_by_origin(subject: Subject) -> dict[str, list[Row]]:
     """Every parameter. A source vouches only for the model's own value."""
     titles = [*_ORIGINS.values(), _LEVERS, _CHANGED, _OTHER]
     groups: dict[str, list[Row]] = {title: [] for title in titles}
-    for name, value in in_force(subject.definition, subject.settings.parameters).items():
+    values = in_force(subject.definition, subject.settings.parameters)
+    for name, value in values.items():
         own = subject.definition.parameters[name]
         if _same(value, own.value):
             origin = _LEVERS if own.role == "lever" else _ORIGINS.get(own.origin, _OTHER)
             groups[origin].append(_row(subject, name, value, own.source or "none given"))
         else:
             groups[_CHANGED].append(_row(subject, name, value, "this run's settings"))
-    return {origin: rows for origin, rows in groups.items() if rows}
+    return {x: _gathered(subject, rows, values, {}) for x, rows in groups.items() if rows}
 
 
-def _row(subject: Subject, name: str, value: Value, note: str) -> Row:
-    parameter, draws = subject.definition.parameters[name], subject.settings.draws
-    if isinstance(value, np.ndarray) and draws is not None:
-        value = value[np.isin(draws, subject.result["draw"])]
+def _gathered(
+    subject: Subject,
+    rows: list[Row],
+    values: Mapping[str, InForce],
+    factors: Mapping[str, Multiply],
+) -> list[Row]:
+    """Where most of a matrix is among the rows, it takes their place."""
+    left, tables = {row.name: row for row in rows}, []
+    for family, matrix in subject.matrices.items():
+        if 2 * sum(name in left for name in matrix.members) <= len(matrix.members):
+            continue
+        own = [left.pop(name) for name in matrix.members if name in left]
+        notes = {row.note for row in own}
+        table = matrix.table([_shown(subject, values[name]) for name in matrix.members])
+        meaning = _meaning(matrix.about)
+        if len(shared := {factors.get(row.name) for row in own}) == 1 and (factor := shared.pop()):
+            meaning += f", multiplied by {_show(factor.factor)}"
+        note = notes.pop() if len(notes) == 1 else ""
+        tables.append(Row(family, meaning.lstrip(", "), "", note, table, len(own)))
+    return [*left.values(), *tables]
+
+
+def _row(
+    subject: Subject, name: str, value: InForce, note: str, factor: Multiply | None = None
+) -> Row:
+    text = _shown(subject, value)
+    if factor and not isinstance(value, Product):
+        text += f" (multiplied by {_show(factor.factor)})"
+    return Row(name, _meaning(subject.definition.parameters[name]), text, note)
+
+
+def _meaning(parameter: Parameter) -> str:
     unit = "" if parameter.unit in ("", "1") else f" ({parameter.unit})"
-    return Row(name, f"{parameter.meaning}{unit}".strip(), _show(value), note)
+    return f"{parameter.meaning}{unit}".strip()
 
 
-def _same(one: Value, other: Value) -> bool:
-    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+def _same(one: InForce, other: InForce) -> bool:
+    if isinstance(one, np.ndarray | Product) or isinstance(other, np.ndarray | Product):
         return one is other
     return one == other
+
+
+def _shown(subject: Subject, value: InForce) -> str:
+    """Of draws, only those that the result still holds count."""
+    if isinstance(value, Product):
+        return f"{_shown(subject, value.value)}, multiplied by {_show(value.factor)}"
+    if isinstance(value, np.ndarray) and (draws := subject.settings.draws) is not None:
+        value = value[np.isin(draws, subject.result["draw"])]
+    return _show(value)
 
 
 def _show(value: Value) -> str:

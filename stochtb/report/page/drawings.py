@@ -75,7 +75,9 @@ def _differences(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
 
 def _courses(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
     for measure in subject.measures if len(subject.times) > 1 else []:
-        series = fan_series(subject.result, measure.name, shown, measure.select)
+        series = fan_series(
+            subject.result, measure.name, shown, measure.select, subject.adds(measure.name)
+        )
         chart = partial(draw_fan, *series, 0 if subject.others else 3)
         yield _draw(chart, measure.title, y_label=bool(measure.unit))
 

@@ -9,8 +9,8 @@ from stochtb.analysis.arguments import of_scenario, strata_of
 from stochtb.analysis.outcomes.comparison import impact
 from stochtb.analysis.outcomes.summary import summarize
 from stochtb.analysis.slabs import RUN_DIMS, run_totals
-from stochtb.analysis.totals import counts_between
-from stochtb.report.page.subject import MOST_COUNTS, Measure, Subject
+from stochtb.analysis.totals import MOST_COUNTS, counts_between
+from stochtb.report.page.subject import Measure, Subject
 
 Interval = tuple[float, float]
 
@@ -47,16 +47,14 @@ class Finding(NamedTuple):
 
 def findings(subject: Subject) -> list[Finding]:
     """Totals answer the question best. A result without counts has only its last values."""
-    is_total = bool(subject.counts)
-    return [
-        Finding(
-            x,
-            is_total,
-            values_of(subject, x, is_total),
-            against(subject, x, is_total, subject.baseline),
-        )
-        for x in subject.counts or subject.measures[:MOST_COUNTS]
-    ]
+    measures = subject.counts or subject.measures[:MOST_COUNTS]
+    return [finding(subject, x, bool(subject.counts), subject.scenarios) for x in measures]
+
+
+def finding(subject: Subject, measure: Measure, is_total: bool, valued: list[str]) -> Finding:
+    """With the values of the `valued` scenarios, and the effects of all."""
+    values = values_of(subject, measure, is_total, valued)
+    return Finding(measure, is_total, values, against(subject, measure, is_total, subject.baseline))
 
 
 def resistance(subject: Subject) -> Finding | None:
@@ -69,9 +67,11 @@ def resistance(subject: Subject) -> Finding | None:
     return Finding(measure, False, {}, against(subject, measure, False, subject.baseline))
 
 
-def values_of(subject: Subject, measure: Measure, is_total: bool) -> dict[str, Spread]:
+def values_of(
+    subject: Subject, measure: Measure, is_total: bool, scenarios: list[str]
+) -> dict[str, Spread]:
     values = {}
-    for name in subject.scenarios:
+    for name in scenarios:
         runs = xr.DataArray(_runs(subject, measure, is_total, name), dims=RUN_DIMS)
         found = summarize(runs).to_series()
         values[name] = Spread(found["mean"], found["2.5%"], found["97.5%"], int(found["count"]))

@@ -10,7 +10,9 @@ from stochtb.analysis.outcomes.comparison import alike_until
 from stochtb.numbers import counted
 from stochtb.report.page import answer, assumptions, effects
 from stochtb.report.page.drawings import chart_groups
+from stochtb.report.page.levels import breakdowns
 from stochtb.report.page.subject import Subject
+from stochtb.report.parts import special_parts
 from stochtb.report.plain import printable
 
 
@@ -37,11 +39,15 @@ def render(
         findings=effects.findings(subject),
         more_resistance=answer.more_resistance(subject, effects.resistance(subject)),
         alike_until=alike_until(result[subject.counts[0].name]) if compared else None,
-        last_values=[(x, effects.values_of(subject, x, False)) for x in subject.measures],
+        last_values=[
+            (x, effects.values_of(subject, x, False, subject.scenarios)) for x in subject.measures
+        ],
         chart_groups=chart_groups(subject),
+        breakdowns=list(breakdowns(subject)),
         answer=answer,
         assumptions=assumptions,
         counted=counted,
+        special_parts=special_parts,
         file=name,
         saved=file is not None,
         file_in_python=repr(name),

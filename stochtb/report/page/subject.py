@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice, product
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -16,22 +17,22 @@ from stochtb.analysis.arguments import (
     strata_of,
     times_of,
 )
-from stochtb.analysis.totals import adds_over_strata
+from stochtb.analysis.totals import adds_over_strata, main_counts, ranked
 from stochtb.ensemble.storage.joined import unrecorded
 from stochtb.ensemble.storage.provenance import origin_of
 from stochtb.errors import InputError
-from stochtb.model.quantities import adds_over_time
+from stochtb.model.family import matrices
 from stochtb.model.schedule import is_calendar
 from stochtb.warning import kept_in
 
 # The counts of which less is known to be better.
 BURDENS = {"new_cases": "TB cases", "tb_deaths": "TB deaths"}
 MOST_MEASURES = 6
-MOST_COUNTS = 3
+_FEW_LEVELS = 4
 
 
 class Measure(NamedTuple):
-    """A variable, at one level of each stratum in `select`."""
+    """A variable, at one level of each stratum in `select`, and summed over any other."""
 
     name: str
     select: dict[str, str]
@@ -53,6 +54,7 @@ class Subject:
         self.result, self.population = result, population
         self.definition, self.settings = origin_of(result.attrs, called)
         self.unrecorded, _ = unrecorded(result, (self.definition, self.settings))
+        self.matrices = matrices(self.definition.parameters)
         self.warnings = kept_in(result.attrs)
         self.names = [name for name in self.definition.variables if name in result.data_vars]
         if not self.names or not {"scenario", "time"} <= set(result.coords):
@@ -97,23 +99,39 @@ class Subject:
         """What to add up over the period, and over any strata."""
         if not self.has_every_time:
             return []
-        names = [name for name in self._ranked if adds_over_time(self.definition, name)]
-        names = [name for name in names if adds_over_strata(self.definition, self.result[name])]
-        names = [name for name in BURDENS if name in names] or names[:MOST_COUNTS]
+        names = main_counts(self.definition, [name for name in self.names if self.adds(name)])
         return [self.measure(name, {}) for name in names]
 
     @cached_property
     def measures(self) -> list[Measure]:
-        """What to follow over time: the model's headline, or failing that what was recorded."""
-        names = [name for name in self.definition.headline if name in self.names] or self._ranked
-        return list(islice(self._levels_of(names), MOST_MEASURES))
+        """What to follow over time: each total, and each level where there are few."""
+        found: list[Measure] = []
+        for name in self._shown:
+            each = list(islice(self._levels_of([name]), _FEW_LEVELS + 1))
+            found += [self.measure(name, {})] * (len(each) > 1 and self.adds(name))
+            found += each * (len(each) <= _FEW_LEVELS)
+        return list(islice(found or self._levels_of(self._shown), MOST_MEASURES))
+
+    @cached_property
+    def divided(self) -> list[tuple[str, bool]]:
+        """What to show level by level, and whether as a total over the period."""
+        names = dict.fromkeys((measure.name for measure in self.counts), True)
+        names |= {name: False for name in self._shown[:MOST_MEASURES] if name not in names}
+        levels = {
+            x: prod(self.result.sizes[dim] for dim in strata_of(self.result[x])) for x in names
+        }
+        return [
+            (x, total) for x, total in names.items() if levels[x] > (1 if total else _FEW_LEVELS)
+        ]
+
+    def adds(self, name: str) -> bool:
+        return adds_over_strata(self.definition, self.result[name])
 
     @property
-    def _ranked(self) -> list[str]:
-        kinds, variables = ["output", "compartment", "flow"], self.definition.variables
+    def _shown(self) -> list[str]:
+        """The model's headline, or failing that what was recorded."""
         headline = [name for name in self.definition.headline if name in self.names]
-        rest = sorted(self.names, key=lambda name: kinds.index(variables[name].kind))
-        return list(dict.fromkeys([*headline, *rest]))
+        return headline or ranked(self.definition, self.names)
 
     def _levels_of(self, names: list[str]) -> Iterator[Measure]:
         for name in names:
@@ -123,7 +141,9 @@ class Subject:
 
     def measure(self, name: str, select: dict[str, str]) -> Measure:
         variable = self.definition.variables[name]
-        levels = ", ".join(f"{stratum}: {level}" for stratum, level in select.items())
+        summed = [x for x in strata_of(self.result[name]) if self.result.sizes[x] > 1]
+        place = dict.fromkeys(summed, "all") | select
+        levels = ", ".join(f"{stratum}: {level}" for stratum, level in place.items())
         title = (variable.meaning or name) + f" ({levels})" * bool(levels)
         return Measure(name, select, title, "" if variable.unit == "1" else variable.unit)
 

@@ -1,7 +1,7 @@
 """A result's headline and the answers of analyses, as tables in the terminal."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice
 from math import prod
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 from stochtb.analysis.arguments import position_of, strata_of, times_of
 from stochtb.analysis.outcomes.summary import summarize
 from stochtb.analysis.slabs import RUN_DIMS
+from stochtb.analysis.totals import adds_over_strata
 from stochtb.errors import InputError
 from stochtb.model.model import Model
 from stochtb.numbers import counted, show_figure, show_interval
@@ -35,10 +36,17 @@ def print_result(model: Model, result: xr.Dataset) -> None:
         variable = last[name]
         strata = strata_of(variable)
         say(f"\n{_heading(variable)}", "bold")
-        print_table(
-            ["scenario", *strata, *(["mean", "95% interval"] if runs > 1 else ["value"])],
-            _summary_rows(variable, ["scenario", *strata], runs),
-        )
+        rows = _summary_rows(variable, ["scenario", *strata], runs)
+        cells = variable.size // runs
+        if cells > result.sizes["scenario"] and adds_over_strata(model._definition(), variable):
+            totals = _summary_rows(variable.sum(strata, skipna=False), ["scenario"], runs)
+            rows = chain(([first, *["all"] * len(strata), *rest] for first, *rest in totals), rows)
+            cells += result.sizes["scenario"]
+        most = _MOST_ROWS if strata else cells
+        headings = ["scenario", *strata, *(["mean", "95% interval"] if runs > 1 else ["value"])]
+        print_table(headings, islice(rows, most))
+        if cells > most:
+            say(f"  ... and {cells - most:,} more rows, which `stochtb summary -o FILE.csv` writes")
 
 
 def _summary_rows(variable: xr.DataArray, by: list[str], runs: int) -> Iterator[list[str]]:

@@ -92,8 +92,13 @@ class Averted(OfResult):
 
     def of(self, result: xr.Dataset) -> xr.Dataset:
         from stochtb.analysis.outcomes.comparison import averted
+        from stochtb.analysis.totals import CASES_AND_DEATHS, main_counts
+        from stochtb.ensemble.storage.provenance import origin_of
 
-        return averted(result, **self.given())
+        definition, keys = origin_of(result.attrs)[0], self.given()
+        if not definition.variables.keys() & CASES_AND_DEATHS and self.outputs is None:
+            keys["outputs"] = main_counts(definition, set(result)) or CASES_AND_DEATHS
+        return averted(result, **keys)
 
     def title(self, answer: xr.Dataset) -> str:
         title = "Averted against {baseline} from {start:.10g} to {stop:.10g}".format(**answer.attrs)
@@ -163,7 +168,11 @@ class Visibility(OfModel):
 
     def of(self, model: Model, keywords: dict[str, Any]) -> xr.Dataset:
         from stochtb.analysis.outcomes.visibility import visibility
+        from stochtb.analysis.totals import main_counts
 
+        definition = model._definition()
+        for name in main_counts(definition, definition.variables)[:1]:
+            keywords = {"output": name} | keywords
         unused = ["mode", "population"] if "populations" in keywords else ["mode"]
         return visibility(model, **{k: x for k, x in keywords.items() if k not in unused})
 

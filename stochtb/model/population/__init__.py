@@ -1,0 +1,1 @@
+"""What concerns everyone, whatever their TB: ageing, births and mixing."""

@@ -1,0 +1,78 @@
+"""A model by its name or from its file."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from stochtb.errors import FileError, InputError
+from stochtb.files.text import as_path, is_netcdf
+from stochtb.library import built_in, list_models
+from stochtb.model import checks
+from stochtb.model.definition import Definition
+from stochtb.model.model import Model
+from stochtb.model.storage.file import read_model
+from stochtb.model.storage.restore import restored
+from stochtb.warning import warn
+
+_PROGRAMS = (".py", ".pyw", ".pyc", ".ipynb")
+
+
+def load_model(name: str | os.PathLike[str], /, **options: str) -> Model:
+    """A new copy of a built-in model, or the model in a model file or a saved result.
+
+    Options choose a variant of a built-in model, as in `reading="supplement"`.
+    """
+    if not names_a_file(name):
+        return built_in(checks.choice("model", name, list_models()), options)
+    if as_path(name).suffix.lower() in _PROGRAMS:
+        raise FileError(
+            f"'{name}' is a Python program, and stochtb never runs one. End it with "
+            f"model.save({as_path(name).stem + '.model.json'!r}), run it yourself, and give the "
+            "file that it writes."
+        )
+    definition = _of_result(name) if is_netcdf(name) else read_model(name)
+    for option, value in options.items():
+        if definition.options.get(option) != value:
+            raise InputError(
+                f"The model in '{name}' was not built with {option}={value}, and a saved model "
+                "has no other variants. Leave the option out, or save the model again with it."
+            )
+    return restored(definition)
+
+
+def names_a_file(name: object) -> bool:
+    """A bare word that is neither a built-in model nor a file is more likely a misspelt model."""
+    if not isinstance(name, str) or name in list_models():
+        return isinstance(name, os.PathLike)
+    return bool(re.search(r"[./\\]", name)) or os.path.isfile(name)  # noqa: PTH113 (never raises)
+
+
+def holds_a_model(path: str) -> bool:
+    """Where a study could stand too. No TOML file starts with a brace."""
+    with suppress(OSError):
+        if as_path(path).is_file():
+            with as_path(path).open("rb") as stream:
+                if stream.read(100).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+                    return True
+    return as_path(path).suffix.lower() in (".json", *_PROGRAMS) or is_netcdf(path)
+
+
+def short_name(target: str) -> str:
+    """What to name files after: "mine" for "models/mine.model.json"."""
+    return Path(target).stem.removesuffix(".model")
+
+
+def _of_result(path: str | os.PathLike[str]) -> Definition:
+    from stochtb.ensemble.storage.files import load
+    from stochtb.ensemble.storage.provenance import changed_parameters, origin_of
+
+    with load(path, lazy=True) as result:
+        definition, settings = origin_of(result.attrs, f"'{path}'")
+    if changed := list(changed_parameters(definition, settings)):
+        warn(
+            f"Only the model is taken from '{path}', with its own values. That run set "
+            f"{', '.join(changed[:5])}{', ...' * bool(changed[5:])}: to keep such values, give "
+            "them again, or repeat the run with stochtb.rerun."
+        )
+    return definition
