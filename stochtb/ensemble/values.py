@@ -94,9 +94,9 @@ def _amended(
 
 def in_force(definition: Definition, parameters: Mapping[str, Value]) -> dict[str, Value]:
     """Every parameter's value, in the model's order."""
-    values: dict[str, Value] = {}
-    for name, p in definition.parameters.items():
-        values[name] = parameters.get(name, values.get(p.follows, p.value))
+    values: dict[str, Value] = {**definition.defaults, **parameters}
+    for name, leader in definition.leaders.items():
+        values[name] = parameters.get(name, values[leader])
     return values
 
 
@@ -104,9 +104,10 @@ def in_scenario(
     definition: Definition, parameters: Mapping[str, Value], changes: Mapping[str, Change]
 ) -> dict[str, InForce]:
     """As `in_force`, with a scenario's changes on top."""
-    values: dict[str, InForce] = {}
-    for name, p in definition.parameters.items():
-        shared = parameters.get(name, values.get(p.follows, p.value))
+    values: dict[str, InForce] = {**definition.defaults, **parameters}
+    leaders = definition.leaders
+    for name in [*(name for name in changes if name not in leaders), *leaders]:
+        shared = values[name if name in parameters else leaders.get(name, name)]
         own = changes.get(name, shared)
         values[name] = own.applied_to(shared) if isinstance(own, Multiply) else own
     return values
@@ -114,11 +115,10 @@ def in_scenario(
 
 def without_followers(definition: Definition, given: Mapping[str, Value]) -> dict[str, Value]:
     """As `in_force`, less the parameters that only take another's value."""
-    return {
-        name: given.get(name, p.value)
-        for name, p in definition.parameters.items()
-        if name in given or not p.follows
-    }
+    values: dict[str, Value] = {**definition.defaults, **given}
+    for name in definition.leaders.keys() - given.keys():
+        del values[name]
+    return values
 
 
 def check_together(

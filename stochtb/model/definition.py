@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochtb.model.expressions.axes import Axes
-from stochtb.model.expressions.graph import Node, evaluate
+from stochtb.model.expressions.graph import Node, evaluate, in_bulk
 from stochtb.model.multiply import value_at
 from stochtb.model.parameters import Change, Parameter
 from stochtb.model.schedule import Schedule
@@ -111,6 +111,15 @@ class Definition:
         return [*(arrow.rate for arrow in self.arrows), *reported]
 
     @cached_property
+    def defaults(self) -> dict[str, float | Schedule]:
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    @cached_property
+    def leaders(self) -> dict[str, str]:
+        """Of the parameters that follow another, in order."""
+        return {name: p.follows for name, p in self.parameters.items() if p.follows}
+
+    @cached_property
     def initial_counts(self) -> list[float]:
         """Of each cell, at the model's own values."""
         return self.by_default([cell.initial for cell in self.cells])
@@ -119,7 +128,7 @@ class Definition:
         """The values of nodes at the model's start and its own parameters, in a given state."""
         values = {
             "schedule": self.schedules,
-            "parameter": [p.value for p in self.parameters.values()],
+            "parameter": list(self.defaults.values()),
         }
         everyone = np.sum(state)
 
@@ -133,6 +142,7 @@ class Definition:
         return evaluate(self.nodes, roots, leaf)
 
     @cached_property
+    @in_bulk()
     def json(self) -> str:
         parts = {x.name: getattr(self, x.name) for x in fields(self)}
         return json.dumps(parts, default=vars, separators=(",", ":"), check_circular=False)

@@ -146,7 +146,8 @@ def _nested(series: Any, strata: list[str | None], axes: Axes, what: str) -> Any
     if len(strata) == 1:
         return dict(zip(labels, series.tolist(), strict=True))
     others, inner = strata[:place] + strata[place + 1 :], series.droplevel(place)
-    return {x: _nested(inner[labels == x], others, dict(rest), what) for x in labels.unique()}
+    groups = inner.groupby(labels.to_numpy(), sort=False)
+    return {level: _nested(own, others, dict(rest), what) for level, own in groups}
 
 
 def _along(series: Any, what: str) -> Any:

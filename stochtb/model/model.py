@@ -16,7 +16,7 @@ from stochtb.model import checks
 from stochtb.model.definition import Arrow, Cell, Definition, History, Move, Scenario, Variable
 from stochtb.model.expressions.axes import Axes, all_levels, cells, shared_levels
 from stochtb.model.expressions.expression import Expression, Operand, Scope
-from stochtb.model.expressions.graph import STATE, TALLY, Node
+from stochtb.model.expressions.graph import STATE, TALLY, Node, in_bulk
 from stochtb.model.family import (
     family_name,
     listed,
@@ -226,11 +226,11 @@ class Model:
             value = self._parameters[common.follows].value
         own = (value, range, source, origin)
         unmarked = role is None and origin is None and fixed_under is None
-        new = new_members(name, axes, common, self._symbols, own, unmarked)
-        self._shares += share_groups(family, axes, new, sums_to_one)
-        nodes = [
-            self._scope.add(Node("parameter", i)) for i, _ in enumerate(new, len(self._parameters))
-        ]
+        with in_bulk():
+            new = new_members(name, axes, common, self._symbols, own, unmarked)
+            self._shares += share_groups(family, axes, new, sums_to_one)
+            numbered = enumerate(new, len(self._parameters))
+            nodes = [self._scope.add(Node("parameter", i)) for i, _ in numbered]
         self._parameters.update(new)
         self._symbols.update(zip(new, nodes, strict=True))
         self._symbols[family] = Expression(self._scope, axes, nodes)

@@ -1,12 +1,12 @@
 """Whether an expression is a stock, a count or a rate, and so what it adds up over."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
 
 from stochtb.model.definition import Definition
-from stochtb.model.expressions.graph import OPERATIONS, PEOPLE, TERMWISE, Node
+from stochtb.model.expressions.graph import LEAVES, OPERATIONS, PEOPLE, TERMWISE, Node
 from stochtb.model.flows import OUTSIDE
 
 
@@ -80,24 +80,40 @@ def _growth(definition: Definition) -> tuple[list[float], list[frozenset[int]]]:
     return degrees, below
 
 
-@lru_cache(maxsize=16)
-def traits_of(definition: Definition) -> list[Traits]:
-    traits: list[Traits] = []
-    for node in definition.nodes:
+class _TraitsByNode(dict[int, Traits]):
+    """Worked out when asked for, since most nodes of a large model are in rates alone."""
+
+    def __init__(self, definition: Definition) -> None:
+        self._definition = definition
+
+    def __missing__(self, root: int) -> Traits:
+        nodes, waiting = self._definition.nodes, [root]
+        while waiting:  # A long sum is a deep chain, which recursion could not follow.
+            node = nodes[waiting[-1]]
+            if node.op not in LEAVES and not (node.a in self and node.b in self):
+                waiting.append(node.b if node.a in self else node.a)
+            else:
+                self[waiting.pop()] = self._of(node)
+        return self[root]
+
+    def _of(self, node: Node) -> Traits:
         if node.op in OPERATIONS:
-            traits.append(_combined(node.op, traits[node.a], traits[node.b]))
-        elif node.op == "count":
-            source = definition.arrows[node.a].source
-            traits.append(Traits(True, True, True, at_risk=1 << (source - OUTSIDE)))
-        elif node.op == "integral":
-            traits.append(Traits(True, True, False, at_risk=traits[node.a].reads))
-        elif node.op in PEOPLE:
+            return _combined(node.op, self[node.a], self[node.b])
+        if node.op == "count":
+            source = self._definition.arrows[node.a].source
+            return Traits(True, True, True, at_risk=1 << (source - OUTSIDE))
+        if node.op == "integral":
+            return Traits(True, True, False, at_risk=self[node.a].reads)
+        if node.op in PEOPLE:
             cells = 1 << (node.a - OUTSIDE) if node.op == "state" else -1
-            traits.append(Traits(False, False, True, reads=cells))
-        else:
-            zero = node == Node("number", value=0.0)
-            traits.append(Traits(False, zero, zero))
-    return traits
+            return Traits(False, False, True, reads=cells)
+        zero = node == Node("number", value=0.0)
+        return Traits(False, zero, zero)
+
+
+@lru_cache(maxsize=16)
+def traits_of(definition: Definition) -> Mapping[int, Traits]:
+    return _TraitsByNode(definition)
 
 
 def _combined(op: str, a: Traits, b: Traits) -> Traits:

@@ -12,7 +12,7 @@ from stochtb.engine.program.lowering import Lowered, Pattern, Source, sources_of
 from stochtb.engine.random import philox
 from stochtb.errors import ModelError
 from stochtb.model.definition import Definition
-from stochtb.model.expressions.graph import OPERATIONS, STATE, TIME, Node, needed
+from stochtb.model.expressions.graph import OPERATIONS, STATE, TIME, in_bulk, needed
 from stochtb.model.flows import OUTSIDE
 
 _FIXED_ROWS = {"time": layout.TIME, "clock": layout.CLOCK, "scale": layout.SCALE}
@@ -30,7 +30,8 @@ class Assembly(NamedTuple):
 @lru_cache(maxsize=64)
 def assemble(definition: Definition, pattern: Pattern, outputs: tuple[int, ...] | None) -> Assembly:
     """The program that reports the given nodes, or else the state."""
-    return _Assembler(definition, pattern, outputs).finish()
+    with in_bulk():
+        return _Assembler(definition, pattern, outputs).finish()
 
 
 class _Assembler:
@@ -74,9 +75,9 @@ class _Assembler:
         self.roots, self.stepped = stepped, set(needed(graph.nodes, stepped))
         self.factors = sorted(factors, key=self._stage)
         self.nodes = sorted(self.stepped.union(reported))
-        self.readers = Counter([*stepped, *self.outputs])
-        for node in (graph.nodes[x] for x in self.nodes):
-            self.readers.update(node[1:3] if node.op in OPERATIONS else ())
+        used = map(graph.nodes.__getitem__, self.nodes)
+        operands = [x for op, a, b, _ in used if op in OPERATIONS for x in (a, b)]
+        self.readers = Counter([*stepped, *self.outputs, *operands])
 
     def _matters(self, source: Source) -> bool:
         if source.counted and source.cell != OUTSIDE:
@@ -99,7 +100,8 @@ class _Assembler:
 
     def _reads_time(self) -> bool:
         nodes = self.graph.nodes
-        inner = (x for x in self.stepped if nodes[x].op in OPERATIONS and self._stage(x) != SWITCH)
+        timed = (x for x in self.stepped if self.graph.uses[x] & TIME)
+        inner = (x for x in timed if nodes[x].op in OPERATIONS and self._stage(x) != SWITCH)
         read = [*self.roots, *(operand for x in inner for operand in nodes[x][1:3])]
         return any(nodes[x].op in ("time", "clock") for x in read)
 
@@ -108,13 +110,13 @@ class _Assembler:
 
         Parts that nothing else reads are absorbed, and need neither an instruction nor a row.
         """
-        nodes, one = self.graph.nodes, self.graph.one
+        nodes, one, stage = self.graph.nodes, self.graph.one, self._stage(root)
 
         def absorb(node: int, op: str) -> bool:
-            fits = nodes[node].op == op and self.readers[node] == 1
-            if fits and self._stage(node) == self._stage(root):
-                absorbed.add(node)
-            return fits and node in absorbed
+            if nodes[node].op != op or self.readers[node] != 1 or self._stage(node) != stage:
+                return False
+            absorbed.add(node)
+            return True
 
         addends, node = [], root
         while True:
@@ -219,7 +221,6 @@ class _Assembler:
         weights = [
             (rows[x], rows[nodes[x].a], rows[nodes[x].b], self._new_rows(1)) for x in self.weighted
         ]
-        leaves: dict[Node, int] = {nodes[index]: row for index, row in rows.items()}
         program = Program(
             code,
             stages,
@@ -239,9 +240,9 @@ class _Assembler:
             self._reads_time(),
         )
         constants = np.zeros(self.size)
-        for node, row in leaves.items():
-            constants[row] = node.value
-        inputs = {n.a: row for n, row in leaves.items() if n.op in ("parameter", "schedule")}
+        placed = [(nodes[index], row) for index, row in rows.items()]
+        constants[list(rows.values())] = [node.value for node, _ in placed]
+        inputs = {n.a: row for n, row in placed if n.op in ("parameter", "schedule")}
         return Assembly(program, constants, inputs, arrows, firings)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from stochtb.engine.program.collecting import by_compartment
 from stochtb.model.definition import Definition
 from stochtb.model.expressions.graph import (
+    LEAVES,
     OPERATIONS,
     STATE,
     TALLY,
@@ -24,6 +25,8 @@ from stochtb.model.flows import OUTSIDE
 from stochtb.model.multiply import InForce, value_at
 from stochtb.model.quantities import traits_of
 from stochtb.model.schedule import Schedule
+
+_FACTORS = ("multiply", "divide", "gate")
 
 
 class Switch(NamedTuple):
@@ -77,23 +80,24 @@ class Lowered:
         self._positions = count(len(definition.schedules))
         parameters = list(map(self._input, pattern))
         self.new: list[int] = []
-        traits = traits_of(definition)
-        for node, own in zip(definition.nodes, traits, strict=True):
-            if own.adds and own.tallied and node.op in ("multiply", "divide", "gate"):
-                self.new.append(self._weighted(node.op, self.new[node.a], self.new[node.b]))
-            elif node.op == "parameter":
-                self.new.append(parameters[node.a])
-            elif node.op == "population":
-                self.new.append(graph.total(self.states))
-            elif node.op == "arrivals":
-                self.new.append(self._scaled(self.new[node.a]))
-            elif node.op == "integral":
-                integrand = by_compartment(graph, self.new[node.a])
-                self.new.append(graph.apply(node.op, integrand, integrand))
-            elif node.op in OPERATIONS:
-                self.new.append(graph.apply(node.op, self.new[node.a], self.new[node.b]))
+        new, traits, uses = self.new, traits_of(definition), graph.uses
+        for index, (op, a, b, _) in enumerate(definition.nodes):
+            if op == "parameter":
+                node = parameters[a]
+            elif op == "population":
+                node = graph.total(self.states)
+            elif op in LEAVES:
+                node = graph.add(definition.nodes[index])
+            elif op == "arrivals":
+                node = self._scaled(new[a])
+            elif op == "integral":
+                integrand = by_compartment(graph, new[a])
+                node = graph.apply(op, integrand, integrand)
+            elif op in _FACTORS and (uses[new[a]] | uses[new[b]]) & TALLY and traits[index].adds:
+                node = self._weighted(op, new[a], new[b])
             else:
-                self.new.append(graph.add(node))
+                node = graph.apply(op, new[a], new[b])
+            new.append(node)
 
     def rate(self, arrow: int) -> tuple[int, int]:
         """An arrow's rate as a coefficient that is free of the state, times a driver."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -12,7 +13,16 @@ from numpy.typing import ArrayLike
 from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
 from stochtb.model.expressions.axes import Axes, Chosen, all_levels, cells, shape, shared_levels
-from stochtb.model.expressions.graph import PEOPLE, STATE, TALLY, TERMWISE, Graph, Node, needed
+from stochtb.model.expressions.graph import (
+    PEOPLE,
+    STATE,
+    TALLY,
+    TERMWISE,
+    Graph,
+    Node,
+    in_bulk,
+    needed,
+)
 from stochtb.model.labels import as_series, at_each_cell, by_labels, is_labelled, is_time, strata_of
 from stochtb.model.operators import Refusing
 from stochtb.model.schedule import Schedule
@@ -168,7 +178,8 @@ class Expression(Refusing):
         summed = {n: levels for n, levels in self._axes.items() if n in strata or not strata}
         kept = {n: levels for n, levels in self._axes.items() if n not in summed}
         rows = self._spread(kept | summed).reshape(int(np.prod(shape(kept))), -1)
-        return Expression(self._scope, kept, [self._scope.total(row) for row in rows])
+        with in_bulk():
+            return Expression(self._scope, kept, list(map(self._scope.total, rows.tolist())))
 
     def sum_by(self, *strata: str) -> Expression:
         """The sum over every stratum but the named ones."""
@@ -258,9 +269,8 @@ class Expression(Refusing):
         left, right = a._spread(axes).ravel().tolist(), b._spread(axes).ravel().tolist()
         if op in ("less", "at_most"):
             left, right = list(map(scope.on_clock, left)), list(map(scope.on_clock, right))
-        return Expression(
-            scope, axes, [scope.apply(op, x, y) for x, y in zip(left, right, strict=True)]
-        )
+        with in_bulk():
+            return Expression(scope, axes, list(map(partial(scope.apply, op), left, right)))
 
     __add__, __radd__ = _operators("add")
     __sub__, __rsub__ = _operators("subtract")

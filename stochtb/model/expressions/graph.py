@@ -1,6 +1,10 @@
 """Scalar arithmetic as data: a list of nodes in which each refers only to earlier ones."""
 
-from collections.abc import Callable, Iterable, Sequence
+import gc
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,9 +33,9 @@ PEOPLE = ("state", "population", "count")  # the leaves that are numbers of peop
 TERMWISE = ("add", "subtract", "minimum", "maximum")  # whose two sides are of one kind
 
 OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
-    "add": np.add,
-    "subtract": np.subtract,
-    "multiply": np.multiply,
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
     "divide": np.divide,
     "minimum": np.minimum,
     "maximum": np.maximum,
@@ -62,6 +66,22 @@ class Node(NamedTuple):
     value: float = 0.0
 
 
+# Node's own constructor is in Python, and a model with a large matrix has 100,000 nodes.
+_node: Callable[[tuple[str, int, int, float]], Node] = partial(tuple.__new__, Node)
+
+
+@contextmanager
+def in_bulk() -> Iterator[None]:
+    """For making many objects without cycles. Python's collector would double the time."""
+    if collecting := gc.isenabled():
+        gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 class Graph:
     """Builds nodes. Equal nodes are stored once, and arithmetic on numbers is done at once."""
 
@@ -72,13 +92,11 @@ class Graph:
         self.zero, self.one = self.number(0.0), self.number(1.0)
 
     def add(self, node: Node) -> int:
-        if node not in self._index:
-            if node.op not in LEAVES and node.op not in OPERATIONS and node.op not in _SUMS:
-                raise ModelError(f"There is no operation {node.op!r}.")
-            self._index[node] = len(self.nodes)
-            self.nodes.append(node)
+        index = self._index.setdefault(node, len(self.nodes))
+        if index == len(self.nodes):
             self.uses.append(_uses(node, self.uses))
-        return self._index[node]
+            self.nodes.append(node)
+        return index
 
     def adopt(self, nodes: Sequence[Node]) -> None:
         """Continue from a finished graph, in place of this one."""
@@ -86,28 +104,26 @@ class Graph:
         self._index = {node: index for index, node in enumerate(nodes)}
 
     def number(self, value: float) -> int:
-        return self.add(Node("number", value=float(value)))
+        return self.add(_node(("number", 0, 0, float(value))))
 
     def apply(self, op: str, a: int, b: int) -> int:
+        if a > b and op in ("add", "multiply"):
+            a, b = b, a
         left, right = self.nodes[a], self.nodes[b]
-        if op in OPERATIONS and op not in _NEVER_FIXED and left.op == right.op == "number":
+        if left.op == right.op == "number" and op in OPERATIONS and op not in _NEVER_FIXED:
             with np.errstate(all="ignore"):
                 return self.number(OPERATIONS[op](left.value, right.value))
-        if op in ("add", "multiply"):
-            a, b = sorted((a, b))
-        if op in ("multiply", "gate") and self.zero in (a, b):
-            return self.zero
-        if (op, a) in (("add", self.zero), ("multiply", self.one), ("gate", self.one)):
-            return b
-        if (op, b) in (("subtract", self.zero), ("divide", self.one)):
-            return a
-        return self.add(Node(op, a, b))
+        if a <= self.one or b <= self.one:  # Zero and one are the first two nodes.
+            if op in ("multiply", "gate") and self.zero in (a, b):
+                return self.zero
+            if (op, a) in (("add", self.zero), ("multiply", self.one), ("gate", self.one)):
+                return b
+            if (op, b) in (("subtract", self.zero), ("divide", self.one)):
+                return a
+        return self.add(_node((op, a, b, 0.0)))
 
     def total(self, terms: Iterable[int]) -> int:
-        result = self.zero
-        for term in terms:
-            result = self.apply("add", result, int(term))
-        return result
+        return reduce(partial(self.apply, "add"), map(int, terms), self.zero)
 
     def on_clock(self, root: int) -> int:
         """The same expression with the time read at the start of the step."""
@@ -127,12 +143,12 @@ class Graph:
 
 def _uses(node: Node, earlier: Sequence[int]) -> int:
     op, a, b, _ = node
-    if op in LEAVES:
-        return LEAVES[op]
-    if op in _SUMS:
-        return TALLY
-    # Noise is new at every step, as the state is.
-    return earlier[a] | earlier[b] | (STATE | NOISE if op == "noise" else 0)
+    if op in OPERATIONS:
+        # Noise is new at every step, as the state is.
+        return earlier[a] | earlier[b] | (STATE | NOISE if op == "noise" else 0)
+    if op not in LEAVES and op not in _SUMS:
+        raise ModelError(f"There is no operation {op!r}.")
+    return LEAVES.get(op, TALLY)
 
 
 def uses_of(nodes: Iterable[Node]) -> list[int]:
@@ -150,8 +166,9 @@ def needed(nodes: Sequence[Node], roots: Iterable[int]) -> list[int]:
         index = waiting.pop()
         if index not in seen:
             seen.add(index)
-            if nodes[index].op in OPERATIONS:
-                waiting += nodes[index][1:3]
+            op, a, b, _ = nodes[index]
+            if op in OPERATIONS:
+                waiting += a, b
     return sorted(seen)
 
 
@@ -160,9 +177,9 @@ def evaluate(nodes: Sequence[Node], roots: Sequence[int], leaf: Callable[[Node],
     values: dict[int, Any] = {}
     with np.errstate(all="ignore"):
         for index in needed(nodes, roots):
-            node = nodes[index]
-            if node.op in OPERATIONS:
-                values[index] = OPERATIONS[node.op](values[node.a], values[node.b])
+            op, a, b, value = nodes[index]
+            if op in OPERATIONS:
+                values[index] = OPERATIONS[op](values[a], values[b])
             else:
-                values[index] = node.value if node.op == "number" else leaf(node)
+                values[index] = value if op == "number" else leaf(nodes[index])
     return [values[root] for root in roots]

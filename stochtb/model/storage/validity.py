@@ -10,7 +10,7 @@ from stochtb.errors import StochTBError
 from stochtb.model import checks, legacy
 from stochtb.model.definition import Arrow, Definition, Move, Variable
 from stochtb.model.expressions.axes import Axes, cells, shape
-from stochtb.model.expressions.graph import LEAVES, OPERATIONS, STATE, TALLY, Node, uses_of
+from stochtb.model.expressions.graph import LEAVES, OPERATIONS, STATE, TALLY, Node, in_bulk, uses_of
 from stochtb.model.family import families
 from stochtb.model.flows import OUTSIDE
 from stochtb.model.multiply import Multiply
@@ -34,11 +34,13 @@ class Inconsistent(ValueError):
 
 
 @lru_cache(maxsize=4)
+@in_bulk()
 def from_json(text: str) -> Definition:
     """Raises one of DAMAGE unless the text is a whole definition."""
     return from_parts(json.loads(text))
 
 
+@in_bulk()
 def from_parts(parts: Any) -> Definition:
     from pydantic import TypeAdapter
 

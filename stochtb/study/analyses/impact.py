@@ -97,7 +97,7 @@ class Averted(OfResult):
 
         definition, keys = origin_of(result.attrs)[0], self.given()
         if not definition.variables.keys() & CASES_AND_DEATHS and self.outputs is None:
-            keys["outputs"] = main_counts(definition, set(result)) or CASES_AND_DEATHS
+            keys["outputs"] = main_counts(definition, set(map(str, result))) or CASES_AND_DEATHS
         return averted(result, **keys)
 
     def title(self, answer: xr.Dataset) -> str:
