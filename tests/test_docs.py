@@ -27,7 +27,8 @@ FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
 # test_who_guide.py runs who.md, which needs WHO's files.
 EXAMPLES = [page for page, text in PAGES.items() if "```python" in text and page != "docs/who.md"]
 # Pages that a reader types from top to bottom, commands and study files included.
-WALKS = {"README.md", "docs/tutorial.md"}
+WORKED = {"docs/example-ages.md", "docs/example-districts.md"}
+WALKS = {"README.md", "docs/tutorial.md", *WORKED}
 
 
 def command(line):
@@ -79,6 +80,15 @@ def check_tutorial(text, ran):
         assert Path(name).stat().st_size
 
 
+def check_worked_example(text, ran):
+    code = [body for language, body in FENCE.findall(text) if language in ("python", "toml")]
+    assert sum(body.count("\n") for body in code) < 60
+    name = ran.model.name
+    assert not stochtb.load_fit(f"{name}_fit.nc").problems
+    assert (stochtb.averted(stochtb.load(f"{name}.nc"))["averted_mean_low"] > 0).all()
+    assert '<table class="matrix">' in Path(f"{name}.html").read_text(encoding="utf-8")
+
+
 def check_large_runs(text, ran):
     assert ran.spread.equals(ran.result) and Path("first_job").is_dir()
 
@@ -101,6 +111,7 @@ def stand_in_for_slurm(monkeypatch):
 
 
 CHECKS = {
+    **dict.fromkeys(WORKED, check_worked_example),
     "docs/large-runs.md": check_large_runs,
     "docs/calibration.md": check_calibration,
     "docs/method.md": check_method,

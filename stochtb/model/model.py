@@ -600,7 +600,8 @@ class Model:
         for name in self.headline:
             checks.choice("output", name, self._variables, "in the model's headline")
         declared = {name: stratum.levels for name, stratum in self._strata.items()}
-        strata = all_levels(declared, *(variable.axes for variable in self._variables.values()))
+        labelled = [*self._variables.values(), *self._noises.values()]
+        strata = all_levels(declared, *(variable.axes for variable in labelled))
         for name in strata.keys() - declared.keys():
             checks.new_name("renamed stratum", name, checks.RESERVED, self._variables)
         history = self._history or History(self._scope.number(self.start), self.dt, None, ())

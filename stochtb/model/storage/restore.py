@@ -34,7 +34,8 @@ def restored(saved: Definition) -> Model:
     model._pulses, model._noises = dict(saved.pulses), dict(saved.noises)
     model._observations = dict(saved.observations)
     model._gathered, model._births = dict.fromkeys(saved.gathered), saved.births
-    if saved.history != History(scope.number(saved.start), saved.dt, None, ()):
+    at_start = saved.nodes[saved.history.start] == Node("number", value=saved.start)
+    if not at_start or saved.history != History(saved.history.start, saved.dt, None, ()):
         model._history = saved.history
     numbered = defaultdict(list)
     for number, arrow in enumerate(saved.arrows):
