@@ -4,11 +4,10 @@ from functools import partial
 from timeit import repeat
 
 import pytest
-from workloads import REPLICATES, SCENARIO, WORKLOADS, YEARS, afresh, ensemble_call
+from workloads import LINEAR, REPLICATES, SCENARIO, WORKLOADS, YEARS, afresh, ensemble_call
 
 import stochtb
 
-LINEAR = 11.5  # ten times the time, and room for noise
 EXITS = 6
 
 

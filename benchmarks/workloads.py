@@ -9,6 +9,7 @@ import numpy as np
 from stochtb import simulate
 from stochtb.ensemble import start
 
+LINEAR = 11.5  # ten times the time, and room for noise
 REPLICATES = 1000
 YEARS = 10
 SCENARIO = "tb_rif_inh_high"  # the one whose rates are in india_flows.json

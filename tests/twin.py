@@ -3,13 +3,13 @@
 It shares with the kernel only the model's definition and the order of each compartment's exits.
 """
 
-from math import floor, lgamma, log, sqrt
+from math import exp, floor, lgamma, log, sqrt
 
 import numpy as np
 from scipy import stats
 
 from stochtb.engine.program.lowering import sources_of
-from stochtb.model.expressions.graph import evaluate
+from stochtb.model.expressions.graph import Node, evaluate
 
 INVERT_BELOW, FEW = 60, 25
 
@@ -78,6 +78,22 @@ class Stream:
                 return k
         raise AssertionError("every attempt was rejected")
 
+    def noise(self, number, sd, dt):
+        """Cheng's algorithm GB as he gives it, without the squeeze."""
+        if not sd:
+            return 1.0
+        source, use, shape = 2**14 - 1, 1 + number, dt / sd**2
+        alpha = shape + (shape < 1)
+        shrink = self.uniform(source, use) ** (1 / shape) if shape < 1 else 1
+        a = 1 / sqrt(2 * alpha - 1)
+        for slot in range(1, 128):
+            u1, u2 = (self.uniform(source, use, slot, half) for half in (0, 1))
+            v = a * log(u1 / (1 - u1))
+            x = alpha * exp(v)
+            if alpha - log(4) + (alpha + 1 / a) * v - x >= log(u1 * u1 * u2):
+                return x * shrink / shape
+        raise AssertionError("every attempt was rejected")
+
     def pick(self, source, person):
         """A uniform with all its 52 bits. The kernel seldom looks past the first 14."""
         slot, place = divmod(person - 1, 8)
@@ -106,25 +122,49 @@ def run(model, state, values, seed, replicate, start, steps, dt, rule):
     extra = np.diff(np.ceil(fractions - stream.uniform(2**14 - 1, 0)), prepend=0)
     path = [(np.floor(state) + extra).astype(np.int64)]
 
+    nodes = [Node("drawn", x.a, x.b) if x.op == "noise" else x for x in definition.nodes]
+    firings = [(t, x, i) for x, own in definition.pulses.items() for i, t in enumerate(own)]
+    pulsed = [arrow for arrow in definition.arrows if arrow.flow in definition.pulses]
+
     def leaf(node):
-        time = stream.step * dt
+        if node.op == "drawn":
+            (sd,) = evaluate(nodes, [node.a], leaf)
+            return stream.noise(int(nodes[node.b].value), sd, dt)
         if node.op in ("state", "population"):
-            return float(path[-1][node.a] if node.op == "state" else path[-1].sum())
+            return float(now[node.a] if node.op == "state" else now.sum())
         if node.op in ("time", "clock"):
             return time + 1e-9 * (node.op == "clock")
         value = values[node.a] if node.op == "parameter" else definition.schedules[node.a]
         return value(time + 1e-9 * (value.between == "step")) if callable(value) else value
 
-    for stream.step in range(first, first + steps):
-        rates = evaluate(definition.nodes, [arrow.rate for arrow in definition.arrows], leaf)
-        after = np.append(path[-1], 0)  # The last place, -1, is the world outside.
+    def fire(name):
+        after, left, open_share = np.append(now, 0), now.copy(), np.ones(len(now))
+        for i, (flow, _, source, target, share) in enumerate(pulsed):
+            if flow == name and now[source]:
+                (share,) = evaluate(nodes, [share], leaf)
+                use = 2047 - sum(earlier.source == source for earlier in pulsed[:i])
+                moved = stream.binomial(int(left[source]), share / open_share[source], source, use)
+                left[source] -= moved
+                open_share[source] -= share
+                after[source] -= moved
+                after[target] += moved
+        return after[:-1]
+
+    for step in range(first, first + steps):
+        now = path[-1]
+        for time, name, stream.step in sorted(firings, key=lambda firing: firing[0]):
+            if floor(time / dt + 1e-9) == step:
+                now = fire(name)
+        time, stream.step = step * dt, step
+        rates = evaluate(nodes, [arrow.rate for arrow in definition.arrows], leaf)
+        after = np.append(now, 0)  # The last place, -1, is the world outside.
         for address, (cell, arrows, counted) in enumerate(sources_of(definition)):
             own = [float(rates[arrow]) for arrow in arrows]
             if counted and cell == -1:
                 after[definition.arrows[arrows[0]].target] += stream.poisson(own[0] * dt, address)
-            elif not counted and arrows and path[-1][cell]:
+            elif not counted and arrows and now[cell]:
                 chance = sum(own) * dt if rule == "linear" else -np.expm1(-sum(own) * dt)
-                leavers = stream.binomial(int(path[-1][cell]), chance, address, 0)
+                leavers = stream.binomial(int(now[cell]), chance, address, 0)
                 after[cell] -= leavers
                 for arrow, moved in zip(arrows, stream.split(leavers, own, address), strict=True):
                     after[definition.arrows[arrow].target] += moved

@@ -29,7 +29,7 @@ def read_matrix(path: Source, *, sheet: str | None = None) -> pd.DataFrame:
         raise InputError(f"There is nothing in {grid.name}. A matrix needs rows of numbers.")
     header = [*map(as_text, grid.header), *[""] * width][:width]
     height = len(grid.rows)
-    if width == height + 1 and all(map(is_number, header)):
+    if width == height + 1 and is_number(header[0]):
         return pd.DataFrame(_numbers(_table(grid, width, headless=True), 0))
     table = _table(grid, width)
     if width == height + 1 > 1:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from stochtb import Model, Schedule, simulate
+from stochtb import Model, Schedule, minimum, simulate
 
 STEPPINGS = [
     ("stochastic", "linear"),
@@ -22,7 +22,10 @@ SHAPES = {
     "crowding": lambda model, people: 1 / (1 + people),
     "ramp": lambda model, people: Schedule({0.1: 0, 1.3: 1}),
     "switch": lambda model, people: model.time < 0.7,
+    "noisy": lambda model, people: minimum(model.noise(f"n{len(model.flows)}", sd=0.8), 1),
 }
+# In place of a shape, these make a pulse.
+PULSES = {"pulse": [0, 0.5, 0.77], "pulses in one step": [1.2, 1.201, 1.202]}
 
 counts = st.one_of(st.integers(0, 30), st.integers(0, 10**5), st.integers(0, 10**10))
 shares = st.floats(0, 1, allow_subnormal=False)
@@ -35,7 +38,7 @@ def systems(draw, closed=False):
     inside = st.integers(0, len(initial) - 1)
     end = inside if closed else st.one_of(inside, inside, st.none())
     ends = st.tuples(end, end).filter(lambda pair: pair != (None, None))
-    flows = st.tuples(ends, st.sampled_from(list(SHAPES)), inside, shares)
+    flows = st.tuples(ends, st.sampled_from([*SHAPES, *PULSES]), inside, shares)
     return initial, [(*a, *b) for a, *b in draw(st.lists(flows, min_size=1, max_size=12))]
 
 
@@ -45,6 +48,11 @@ def run(system, mode, step_rule, steps, seed):
     model = Model("random", stop=2, dt=1 / steps)
     people = {i: model.compartment(f"c{i}", initial=n) for i, n in enumerate(initial)}
     for j, (source, target, shape, driver, _) in enumerate(flows):
+        if shape in PULSES and source is not None:
+            share = model.parameter(f"p{j}", 0)
+            model.pulse(f"f{j}", people[source], people.get(target), share, at=PULSES[shape])
+            continue
+        shape = shape if shape in SHAPES else "constant"
         if source is None:
             most = 1000
         else:

@@ -100,6 +100,24 @@ def test_an_open_model_with_schedules_equals_the_twin(rule):
     assert_equals_twin(model, "rising", 24, 1 / 8, rule, range(20))
 
 
+@pytest.mark.parametrize("sd", [0.1, 1.0])  # a shape above 1, and one below
+def test_a_model_with_pulses_and_noise_equals_the_twin(sd):
+    model = stochtb.Model("campaign", start=-1)
+    place = model.stratum("place", ["town", "country"])
+    well = model.compartment("well", strata=place, initial=[90_000, 400])
+    ill = model.compartment("ill", strata=place, initial=[700.5, 20.5])
+    local = model.noise("local", model.parameter("sd", sd), strata=place)
+    weather = model.noise("weather", stochtb.Schedule({0: 0, 1: 0.3}))
+    model.flow("birth", None, well.sel(place="town"), rate=500 * weather)
+    model.flow("infection", well, ill, rate=2 * local * weather * ill.sum() / model.population)
+    model.flow("recovery", ill, well, rate=1 + stochtb.sin(model.time) ** 2)
+    model.pulse("cure", ill, well, stochtb.Schedule({-1: 0.2, 2: 0.9}), at=[-1, 0.26, 0.3, 1])
+    model.pulse("move", well.rename(place="origin"), well, place.map(town=0.1, country=0.3), 0.3)
+    model.pulse("leave", well | ill, None, ill.sum() / model.population, at=[0.28, 1.5])
+    model.scenario("usual")
+    assert_equals_twin(model, "usual", 24, 1 / 8, "exponential", range(20))
+
+
 @pytest.mark.parametrize(("n", "p"), [(119, 0.5), (10**6, 59e-6), (122, 0.5), (10**6, 61e-6)])
 def test_draws_that_rough_tests_often_leave_open_equal_the_twins(n, p):
     model = stochtb.Model("step", stop=1, dt=1)

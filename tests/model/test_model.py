@@ -121,6 +121,9 @@ def test_functions_and_operators_agree_with_numpy():
     cases = {
         "exp": (stochtb.exp(-x), np.exp(-t)),
         "log": (stochtb.log(1 + x), np.log1p(t)),
+        "waves": (stochtb.sin(x) + 3 * stochtb.cos(x), np.sin(t) + 3 * np.cos(t)),
+        "numpy_waves": (np.sin(x) + 3 * np.cos(x), np.sin(t) + 3 * np.cos(t)),
+        "root": (stochtb.sqrt(x), np.sqrt(t)),
         "least": (stochtb.minimum(2, x), np.minimum(2, t)),
         "most": (stochtb.maximum(x, 2), np.maximum(2, t)),
         "powers": (2**x - x**2 + 6 / (x + 1), 2**t - t**2 + 6 / (t + 1)),

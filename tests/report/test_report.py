@@ -63,6 +63,54 @@ class Page(HTMLParser):
         return " ".join(" ".join(self.parts[section]).split())
 
 
+def districts():
+    """District i has 1,000 × (i + 1) people, of whom a tenth fall ill each year."""
+    model = stochtb.Model("districts", start=2020, stop=2022, dt=1, headline=["new_cases", "risk"])
+    district = model.stratum("district", [f"D{i}" for i in range(20)])
+    well = model.compartment("well", strata=district, initial=list(range(1000, 21_000, 1000)))
+    onset = model.parameter("onset", 0.1, strata=district, meaning="Rate of falling ill")
+    cases = model.output("new_cases", model.flow("illness", well, None, onset).count)
+    model.output("risk", cases / well.integral)
+    return model
+
+
+def test_a_report_of_districts_has_the_total_and_a_row_for_each():
+    scenarios = {"usual": {}, "better": {"onset": {"D19": stochtb.Multiply(0.5)}}}
+    page = Page(stochtb.simulate(districts(), mode="deterministic", scenarios=scenarios))
+    assert "there are 39,900 TB cases" in page.text()
+    evidence = page.text("evidence")
+    assert "new_cases (district: all)" in evidence and "risk (district: all)" not in evidence
+    assert "All 39,900 1,850 fewer (4.6%)" in evidence and "D19 3,800 1,850 fewer" in evidence
+    for i in range(19):
+        assert f"D{i} {190 * (i + 1):,} none" in evidence and f"D{i} 0.100 none" in evidence
+    assert "onset_D19 0.05 (multiplied by 0.5) 0.1" in page.text("assumptions")
+
+
+def test_a_matrix_appears_as_a_matrix_wherever_most_of_it_is_listed():
+    model = cohort()
+    place = model.stratum("place", ["town", "country"])
+    mixing = model.contact_matrix("mixing", [[1, 2], [3, 4]], place, rows="contact")
+    model.output("contacts", mixing.sum())
+    scenarios = {"usual": {}, "less": {"mixing": stochtb.Multiply(0.5)}}
+    text = Page(run(model, scenarios=scenarios | {"one": {"mixing_town_town": 7}})).text(
+        "assumptions"
+    )
+    head = "place ↓ contact_place → town country"
+    assert f"multiplied by 0.5 mixing {head} town 0.5 1.5 country 1 2" in text
+    assert f"{head} town 1 3 country 2 4" in text
+    assert text.count("mixing_") == 1 and "mixing_town_town 7 1" in text
+
+
+def test_a_factor_over_time_on_draws_is_described():
+    scenarios = {
+        "usual": {},
+        "less": {"onset": stochtb.Multiply(stochtb.Schedule({2020: 1, 2021: 0.5}))},
+    }
+    text = Page(run(scenarios=scenarios, parameters={"onset": [0.1, 0.2]})).text("assumptions")
+    assert "varied from 0.1 to 0.2, multiplied by 1 in 2020, 0.5 in 2021" in text
+    assert "every scenario sets its own" not in text
+
+
 def test_deterministic_report_gives_the_closed_form_without_intervals():
     page = Page(run(mode="deterministic"))
     # 1000 × (1 − (1 − onset)²) is 190, 97.5 and 360.

@@ -23,6 +23,8 @@ def test_page_is_self_contained_fits_a_phone_and_shows_names_as_text(epidemic, t
     from playwright.sync_api import sync_playwright
 
     epidemic.title = "<i>A title</i>"
+    band = epidemic.stratum("band", [f"band {i}" for i in range(16)])
+    epidemic.contact_matrix("contacts", [[1.25] * 16] * 16, band, rows="person")
     scenarios = {name: {"beta": 2 - 0.1 * i} for i, name in enumerate(NAMES)}
     result = stochtb.simulate(epidemic, scenarios=scenarios, replicates=20, seed=1, record="cases")
     stochtb.save(result, tmp_path / "r.nc")
@@ -41,6 +43,8 @@ def test_page_is_self_contained_fits_a_phone_and_shows_names_as_text(epidemic, t
 
         assert (requests, complaints) == ([address], [])
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        first, last = (page.locator(".matrix td").nth(i).bounding_box() for i in (0, 15))
+        assert first["y"] == last["y"] and last["x"] > 360  # It keeps its rows, and scrolls.
         assert page.locator("script, i, b:text-is('x')").count() == 0
         assert page.inner_text("h1") == "<i>A title</i>"
         assert set(page.locator("#answer .name").all_inner_texts()) == set(NAMES)
