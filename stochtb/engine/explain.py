@@ -13,6 +13,12 @@ from stochtb.numbers import show_step
 def explain(definition: Definition, fault: Fault, where: str, dt: float, save_every: float) -> str:
     arrow = definition.arrows[fault.arrow]
     flow, when = label(arrow.flow, arrow.levels), f"at time {fault.time:.10g} {where}".strip()
+    if fault.kind == layout.BAD_RATE and arrow.flow == definition.births and fault.value < 0:
+        return (
+            f"The births {flow} would have to be {fault.value:.6g} a year {when}: people arrive, "
+            "or the series falls, faster than deaths allow for. Add emigration before the births, "
+            "or check the series."
+        )
     if fault.kind == layout.BAD_RATE:
         return (
             f"The rate of the flow {flow} is {fault.value:.6g} {when}. A rate must be finite and "

@@ -11,6 +11,7 @@ from stochtb.ensemble.dataset import InMemory, Store
 from stochtb.ensemble.doubts.die_out import check_die_out
 from stochtb.ensemble.doubts.ranges import check_ranges, out_of_range
 from stochtb.ensemble.doubts.scenarios import check_scenarios
+from stochtb.ensemble.doubts.seasons import check_seasons
 from stochtb.ensemble.doubts.span import check_span
 from stochtb.ensemble.doubts.steps import check_steps
 from stochtb.ensemble.keywords import Mode, StepRule, split_keywords
@@ -83,7 +84,7 @@ def execute(
 ) -> xr.Dataset:
     """The result of `drive`. `amend` changes it before it is returned or put at `out`."""
     keep(definition.warnings)
-    for check in (check_ranges, check_scenarios, check_span, check_steps):
+    for check in (check_ranges, check_scenarios, check_seasons, check_span, check_steps):
         check(definition, settings)
     store: InMemory | Unfinished
     if out is None:

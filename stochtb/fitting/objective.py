@@ -9,6 +9,7 @@ import pandas as pd
 from stochtb.analysis import runs
 from stochtb.ensemble.dataset import Store
 from stochtb.ensemble.doubts.ranges import check_ranges
+from stochtb.ensemble.doubts.seasons import check_seasons
 from stochtb.ensemble.doubts.steps import check_steps
 from stochtb.ensemble.history import BeforeHistoryError
 from stochtb.ensemble.keywords import DECIDING
@@ -84,6 +85,7 @@ class Objective:
             definition, self.targets, self._scenarios, next(iter(whole.scenarios)), whole.start
         )
         check_ranges(definition, self._settings)
+        check_seasons(definition, self._settings)
         check_steps(definition, self._settings)
         self._check_start()
         if any(doubt.message for doubt in self.targets.doubts):

@@ -10,8 +10,9 @@ from stochtb.errors import ModelError
 from stochtb.model.definition import Arrow
 from stochtb.model.expressions.axes import Axes, cells, shared_levels
 from stochtb.model.expressions.expression import Expression, Operand, Scope, pooled
-from stochtb.model.expressions.graph import STATE, TALLY, Node
+from stochtb.model.expressions.graph import STATE, TALLY, Node, needed
 from stochtb.model.operators import Refusing
+from stochtb.model.strata import contact_side
 
 OUTSIDE = -1  # in place of a cell, for arrivals and departures
 ABSENT = -2  # a combination of levels that the compartment was declared without
@@ -220,6 +221,14 @@ def _check_arrivals(scope: Scope, what: str, rate: Expression, name: str, level:
 
 def _check_repeats(scope: Scope, what: str, rate: Expression, ends: Axes) -> None:
     """A rate by cause adds up over its levels, as does a force of infection. Not one by age."""
+    for name in (x for x in map(contact_side, ends) if x in rate._axes and x not in ends):
+        own = (rate.sel(**{name: level})._nodes.ravel().tolist() for level in rate._axes[name][:2])
+        read = [{x for x in needed(scope.nodes, y) if scope.nodes[x].op == "state"} for y in own]
+        if read[1:] and read[0] == read[1]:
+            scope.warn(
+                f"{what} has a contact matrix in its rate, whose columns are only added up: who "
+                "is infectious at each plays no part. Use model.exposure(infectious, matrix)."
+            )
     for name in (x for x in rate._axes if x in scope.dividing and x not in ends):
         levels = [x for x in rate._axes[name] if _is_something(rate.sel(**{name: x}))]
         if levels[1:] and not rate._uses() & STATE:

@@ -37,18 +37,17 @@ from stochtb.model.parameters import (
     single_values,
 )
 from stochtb.model.population.ageing import band_widths
-from stochtb.model.population.births import Births, check_target, keeps_balance
+from stochtb.model.population.births import Births, check_target, growth_switch, keeps_balance
 from stochtb.model.population.mixing import (
     ContactMatrix,
     Rows,
     check_groups,
-    contact_side,
     exposure,
     mixed_by,
 )
 from stochtb.model.pulses import check_pulse, pulse_times
 from stochtb.model.storage.file import write_model
-from stochtb.model.strata import Stratum
+from stochtb.model.strata import Stratum, contact_side
 from stochtb.numbers import show_range
 from stochtb.warning import warn
 
@@ -104,7 +103,9 @@ class Model:
         options: Mapping[str, str] | None = None,
     ) -> None:
         self.name, self.title, self.question = str(name), title or str(name), question
-        self.reference, self.caveats, self.headline = reference, tuple(caveats), tuple(headline)
+        self.reference = reference
+        self.caveats = tuple(filter(None, checks.as_list(caveats)))
+        self.headline = tuple(filter(None, checks.as_list(headline)))
         self.options = dict(options or {})
         self.start, self.stop = checks.number("start", start), checks.number("stop", stop)
         self.dt = checks.number("dt", dt, positive=True)
@@ -420,7 +421,13 @@ class Model:
         check_target(name, parts_of(self._scope, f"The flow {name!r}", target), axes)
         births = Births(name, population, axes)
         flows = [arrow for arrow in self._arrows if arrow.flow not in self._pulses]
-        rate = births.rate(self._scope, self._cells, flows)
+        grows: Operand = 0
+        if population is not None:
+            about = "1 to grow as the population series does, or 0 to stay constant"
+            grows = self.parameter(
+                growth_switch(name), 1, bounds=(0, 1), role="lever", meaning=about
+            )
+        rate = births.rate(self._scope, self._cells, flows, grows)
         flow = self.flow(name, None, target, rate, meaning=meaning)
         self._births, self._gathered[()] = name, None
         self._doubts.append(births.doubts)
@@ -449,17 +456,20 @@ class Model:
         return family
 
     def exposure(
-        self, infectious: Operand, *matrices: Expression, within: Strata = ()
+        self, infectious: Operand, *matrices: Expression, within: Strata = (), by: Strata = ()
     ) -> Expression:
         """A person's contacts with infectious people: the sum over j of C[i, j] × I[j] / N[j].
 
         Times the probability of infection at a contact, it is the force of infection. Give a matrix
-        for each stratum that mixes, and name in `within` any whose levels never meet.
+        for each stratum that mixes, and name in `within` any whose levels never meet. `by` names
+        any that is passed on, such as a strain.
         """
         groups = [*map(mixed_by, matrices), *self._axes(within)]
         everyone = [people._axes for people in self._compartments.values()]
         ill = self._scope.expression(infectious)
-        check_groups(ill, groups, dict(zip(self._compartments, everyone, strict=True)))
+        check_groups(
+            ill, groups, self._axes(by), dict(zip(self._compartments, everyone, strict=True))
+        )
         return exposure(
             ill, self.everyone().sum_by(*groups) if groups else self.population, matrices
         )
@@ -605,6 +615,9 @@ class Model:
         for name in strata.keys() - declared.keys():
             checks.new_name("renamed stratum", name, checks.RESERVED, self._variables)
         history = self._history or History(self._scope.number(self.start), self.dt, None, ())
+        switch = growth_switch(self._births)
+        if self._births and history.equilibrium is not None and switch in self._parameters:
+            history = replace(history, equilibrium={switch: 0.0, **history.equilibrium})
         parts: dict[str, Any] = {name: getattr(self, name) for name in DESCRIBED} | {
             "caveats": tuple(self.caveats),
             "headline": tuple(self.headline),

@@ -10,8 +10,8 @@ import numpy as np
 
 from stochtb.errors import InputError, unknown
 from stochtb.model import checks
-from stochtb.model.expressions.axes import Axes
-from stochtb.model.labels import by_labels
+from stochtb.model.expressions.axes import Axes, shape
+from stochtb.model.labels import at_each_cell, by_labels
 from stochtb.model.multiply import InForce, Multiply, telling_times, value_at
 from stochtb.model.operators import Refusing
 from stochtb.model.schedule import Schedule
@@ -180,6 +180,8 @@ def _by_level(
     family: str, members: Mapping[tuple[str, ...], str], value: Any, axes: Axes
 ) -> list[tuple[str, object]]:
     value = by_labels(value, axes, repr(family))
+    if len(axes) == 2 and _is_grid(value, shape(axes)):
+        return list(zip(members.values(), at_each_cell(value, axes, repr(family)), strict=True))
     if not isinstance(value, Mapping) or () in members:
         plain = isinstance(value, list | tuple | np.ndarray) and checks.is_several(value)
         if plain and axes and 1 < len(value) == len(next(iter(axes.values()))):
@@ -198,6 +200,13 @@ def _by_level(
             raise unknown("level", level, below, f"of {family!r}")
         found += _by_level(family, below[level], inner, rest)
     return found
+
+
+def _is_grid(value: Any, size: tuple[int, ...]) -> bool:
+    """An array or a list of rows, with one number for each member of a matrix."""
+    rows = value.tolist() if isinstance(value, np.ndarray) else value
+    lengths = [len(x) if isinstance(x, list) else 0 for x in rows] if isinstance(rows, list) else []
+    return lengths == [size[1]] * size[0]
 
 
 def single_values(

@@ -1,6 +1,6 @@
 """Checks on a pulse: a share of a compartment that moves in an instant."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from stochtb.errors import InputError, ModelError
@@ -13,6 +13,11 @@ from stochtb.model.operators import Refusing
 
 
 def pulse_times(name: str, at: object) -> tuple[float, ...]:
+    if isinstance(at, Mapping):
+        raise InputError(
+            f"`at` takes only the times of the pulse {name!r}. For a share that differs between "
+            "them, give `share` a Schedule."
+        )
     given = checks.as_list(at)
     if any(isinstance(time, Refusing) for time in given):
         raise ModelError(

@@ -84,3 +84,8 @@ class Stratum(Refusing):
 
     def __repr__(self) -> str:
         return f"<Stratum {self.name}: {', '.join(self.levels)}>"
+
+
+def contact_side(stratum: str) -> str:
+    """The name of the stratum that a contact matrix has for the people contacted."""
+    return f"contact_{stratum}"

@@ -154,9 +154,10 @@ def _multiply(table: dict[str, Any], files: Files) -> Any:
 
 
 def _parameter(value: object, files: Files) -> Any:
-    """A number, an array of draws, a schedule, a factor, or a table of those by stratum level."""
+    """A number, draws, a matrix's rows, a schedule, a factor, or a table of those by level."""
     if isinstance(value, list):
-        return _numbers(value)
+        rows = value and all(isinstance(row, list) for row in value)
+        return list(map(_numbers, value)) if rows else _numbers(value)
     if not isinstance(value, dict):
         return value if is_dataclass(value) else number(value)  # From Python, it can be a Schedule.
     if "multiply" in value:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stochtb.errors import InputError
+from stochtb.numbers import counted
 from stochtb.tables.grid import Grid, extent, is_number
 from stochtb.tables.read import Source, read_grid
 from stochtb.tables.table import Table, as_text
@@ -32,19 +33,23 @@ def read_matrix(path: Source, *, sheet: str | None = None) -> pd.DataFrame:
     if width == height + 1 and is_number(header[0]):
         return pd.DataFrame(_numbers(_table(grid, width, headless=True), 0))
     table = _table(grid, width)
+    first = table.text("1")
+    # R numbers its rows from 1, in a column without a header.
+    numbered = not header[0] and first == [str(i + 1) for i in range(height)] != header[1:]
     if width == height + 1 > 1:
-        rows, columns = _labels(table.text("1")), _labels(header[1:])
-        # Beside named columns, R numbers the rows from 1.
-        numbered = rows == [str(i + 1) for i in range(height)] and set(rows) != set(header[1:])
-        matrix = pd.DataFrame(_numbers(table, 1), None if numbered else rows, columns)
-        return matrix.rename_axis(index=header[0] or None)
-    if width == height:
-        return pd.DataFrame(_numbers(table, 0), columns=_labels(header))
-    if width == 3 and isqrt(height) ** 2 == height > 0:
+        rows, columns = None if numbered else _labels(first), _labels(header[1:])
+        down, _, across = (name.strip() or None for name in header[0].partition("\\"))
+        return pd.DataFrame(_numbers(table, 1), rows, columns).rename_axis(
+            index=down, columns=across
+        )
+    if width == 3 + numbered and isqrt(height) ** 2 == height > width - numbered:
         return _from_list(table, header)
+    if width == height and any(map(is_number, first)):
+        return pd.DataFrame(_numbers(table, 0), columns=_labels(header))
     raise InputError(
-        f"The table in {grid.name} is not a square matrix: it has {width:,} columns, and "
-        f"{height:,} rows under its first. Leave only the matrix and its labels, with no totals."
+        f"The table in {grid.name} is not a square matrix: it has {counted(width, 'column')}, and "
+        f"{counted(height, 'row')} under its first. Leave only the matrix, with at most one row "
+        "and one column of labels, and commas, semicolons or tabs between its cells."
     )
 
 
@@ -68,14 +73,13 @@ def _numbers(table: Table, first: int) -> np.ndarray:
 
 
 def _from_list(table: Table, header: list[str]) -> pd.DataFrame:
-    rows, columns = table.text("1"), table.text("2")
-    index = pd.MultiIndex.from_arrays(
-        [rows, columns], names=header[:2] if header[0] != header[1] else None
-    )
+    (rows, columns), (down, across) = map(table.text, table.columns[-3:-1]), header[-3:-1]
+    index = pd.MultiIndex.from_arrays([rows, columns])
     if index.has_duplicates or len(set(rows)) * len(set(columns)) != len(index):
         raise InputError(
-            f"The list in {table.name} must have each pair of {header[0]!r:.60} and "
-            f"{header[1]!r:.60} once. Keep the rows of one country and one setting."
+            f"The list in {table.name} must have each pair of {down!r:.60} and {across!r:.60} "
+            "once, and then the value. Keep the rows of one country and one setting."
         )
-    matrix = pd.Series(_numbers(table, 2)[:, 0], index).unstack()
-    return matrix.loc[list(dict.fromkeys(rows)), list(dict.fromkeys(columns))]
+    matrix = pd.Series(_numbers(table, -1)[:, 0], index).unstack()
+    matrix = matrix.loc[list(dict.fromkeys(rows)), list(dict.fromkeys(columns))]
+    return matrix.rename_axis(index=down, columns=across)

@@ -90,7 +90,7 @@ def test_a_study_fits_it_and_another_multiplies_the_fitted_value(epidemic):
     np.testing.assert_allclose(stochtb.load("r.nc")["cases"][0], cases(1.2), rtol=1e-3)
 
 
-def test_describe_shows_a_large_matrix_as_one():
+def test_a_large_matrix_is_described_and_set_as_one():
     model = stochtb.Model("wide")
     place = model.stratum("place", [f"p{i}" for i in range(30)])
     model.compartment("people", strata=place)
@@ -98,6 +98,11 @@ def test_describe_shows_a_large_matrix_as_one():
     model.save("wide.json")
     printed = call("describe wide.json")
     assert "p1 30 31 32" in printed and "898 899" in printed and "travel_" not in printed
+    Path("s.toml").write_text(
+        f'model = "wide.json"\n[parameters]\ntravel = {[list(range(30))] * 30}'
+    )
+    call("run s.toml --mode ode")
+    assert '"travel_p3_p7":7.0' in stochtb.load("s.nc").attrs["settings"]
     call("init wide.json")
     assert Path("wide.toml").read_text("utf-8").count("travel_") == 1
 

@@ -160,6 +160,8 @@ def test_a_pulse_that_cannot_fire_is_warned_of(at, words):
         (lambda m: m.pulse("x", m.c.latent, None, 0.5, at=m.p.reach), ModelError, "numbers"),
         (lambda m: m.pulse("x", m.c.latent, None, m.noise("n", 1), at=1), ModelError, "noise"),
         (lambda m: m.pulse("round", m.c.latent, None, 0.5, at=1), ModelError, "in use"),
+        (lambda m: m.pulse("x", m.c.latent, None, 1, at={2027: 0.1}), InputError, "a Schedule"),
+        (lambda m: m.output("x", m.flows["round"]), ModelError, "its .count"),
         (lambda m: m.flows["round"].rate, ModelError, "no rate"),
     ],
 )

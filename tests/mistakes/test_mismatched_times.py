@@ -1,5 +1,7 @@
 """Whatever has a time is checked against the run, and a factor applies when its event happens."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from commands import call
@@ -198,3 +200,18 @@ def test_near_dates_of_different_flows_are_no_brief_campaign():
     model.flow("one", people, None, 0.1 * (model.time >= 2011.001))
     model.flow("other", people, None, 0.1 * (model.time >= 2011.01))
     assert "warnings" not in stochtb.simulate(model, mode="ode").attrs
+
+
+@pytest.mark.parametrize(
+    ("start", "held", "warned"), [(-1, True, True), (-1.25, True, False), (-1, {"swing": 0}, False)]
+)
+def test_an_equilibrium_that_freezes_a_season_is_warned_of(start, held, warned):
+    model = stochtb.Model("seasonal", stop=1)
+    well, ill = model.compartment("well", initial=100), model.compartment("ill")
+    season = 1 + model.parameter("swing", 0.1) * stochtb.cos(2 * np.pi * model.time)
+    model.flow("onset", well, ill, season)
+    model.flow("cure", ill, well, 1)
+    model.history(start, equilibrium=held)
+    with pytest.warns(stochtb.StochTBWarning, match="season") if warned else nullcontext():
+        result = stochtb.simulate(model, mode="ode")
+    assert ("warnings" in result.attrs) == warned

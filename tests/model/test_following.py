@@ -68,3 +68,11 @@ def test_only_one_parameter_of_the_same_model_within_the_bounds_can_be_followed(
             model.parameter("fourth", value)
     with pytest.raises(ModelError, match=r"'fourth' follows 'first'.*bounds"):
         model.parameter("fourth", model.p.first, bounds=(0, 1))
+
+
+def test_a_scenario_that_acts_only_through_a_follower_is_not_warned_of():
+    model = stochtb.Model("followed", stop=1, dt=1, caveats="One caveat.", headline="people")
+    rate = model.parameter("second", model.parameter("first", 0.1))
+    model.flow("death", model.compartment("people", initial=100), None, rate)
+    result = stochtb.simulate(model, mode="deterministic", scenarios={"more": {"first": 0.3}})
+    assert result["people"][0, -1] == 70 and model.caveats == ("One caveat.",)

@@ -26,6 +26,7 @@ def used(path):
         '"","V1","V2","V3"\n"1",1.5,2,3\n"2",4,5,6\n"3",7,8,0\n',
         "X1\tX2\tX3\n1.5\t2\t3\n4\t5\t6\n7\t8\t0\n",
         "1.5,2,3\n4,5,6\n7,8,0\n",
+        '"",Var1,Var2,value\n' + "".join(f"{i},{x}\n" for i, x in enumerate(LIST.split(), 1)),
         f"age_contactor,age_contactee,mean_number_of_contacts\n{LIST}",
     ],
 )
@@ -54,6 +55,9 @@ def test_labels_that_are_numbers_stay_labels(tmp_path):
         ("1.5,,3\n4,5,6\n7,8,0\n", "is empty"),
         (",0-4,5-14,15+\n0-4,1.5,2,3\n5-14,4,5,6\n", "not a square"),
         (f"contactee,contactor,mean\n{LIST}", "rows are named 'contactee'"),
+        ("contact \\ person,0-4,5-14\n0-4,1,2\n5-14,3,4\n", "rows are named 'contact'"),
+        (",X0.4,X5.14,X15.\n0-4,1,2,3\n5-14,4,5,6\n15+,7,8,0\n", "alter labels"),
+        ("1.5 2 3\n4 5 6\n7 8 0\n", "commas, semicolons or tabs"),
         (f"a,b,mean\n{LIST * 4}", "each pair"),
     ],
 )

@@ -55,4 +55,7 @@ def _acting(definition: Definition) -> set[str]:
     roots = definition.rates_and_variables + integrands
     nodes = (definition.nodes[index] for index in needed(definition.nodes, roots))
     names = list(definition.parameters)
-    return {names[node.a] for node in nodes if node.op == "parameter"}
+    acting = {names[node.a] for node in nodes if node.op == "parameter"}
+    for name, leader in reversed(definition.leaders.items()):
+        acting |= {leader} if name in acting else set()
+    return acting

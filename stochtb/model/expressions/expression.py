@@ -60,6 +60,8 @@ class Scope(Graph):
             return Expression(self, {}, self.number(float(value)))
         if is_labelled(value):
             return self._labelled(value)
+        if isinstance(value, Refusing):
+            raise ModelError(f"An expression is needed here, not {value._noun}. {value._advice}")
         raise ModelError(
             f"{value!r:.80} is not a number, a Schedule or an expression. Build it from the "
             "model's parameters and compartments; for a value by level, use the stratum's map()."

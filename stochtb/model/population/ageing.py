@@ -1,7 +1,7 @@
 """The widths of age bands, from which people age."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import pairwise
 from math import inf
 
@@ -10,19 +10,22 @@ from stochtb.model import checks
 from stochtb.model.labels import by_labels
 from stochtb.model.strata import Stratum
 
-_BAND = re.compile(r"\[?(\d+) *(?:(?:[-–,_]|to) *\d+\)?|\+)")
+_BAND = re.compile(
+    r"(?:<|under) *(?P<below>\d+)"
+    r"|(?:\[|≥|>=)? *(?P<start>\d+) *(?:(?:[-–,_]|to) *(?P<end>\d+)\)?|\+|_?plus)?"
+)
 
 
 def band_widths(age: Stratum, given: object) -> list[float]:
     """In years, of every band but the last, which has no end."""
-    named = _named_widths(age.levels)
     if len(age.levels) < 2:
         raise ModelError(f"Ageing needs at least two bands, and {age.name!r} has one.")
+    named = _named_widths(age)
     if given is None:
         if named is None:
             raise ModelError(
-                f"The levels of {age.name!r} do not give their ages, as '0-4', '5-14' and '15+' "
-                "do, youngest first. Give `widths`: the years that each band but the last covers."
+                f"The levels of {age.name!r} are not ages that follow on, as '0-4', '5-14' and "
+                "'15+' are. Give `widths`: the years that each band but the last covers."
             )
         return named
     widths = _given_widths(age, given)
@@ -37,10 +40,21 @@ def band_widths(age: Stratum, given: object) -> list[float]:
     return widths
 
 
-def _named_widths(levels: Sequence[str]) -> list[float] | None:
-    starts = [int(band[1]) for level in levels if (band := _BAND.fullmatch(level))]
+def _named_widths(age: Stratum) -> list[float] | None:
+    """If the levels are ages that follow on without a gap."""
+    bands = [band for level in age.levels if (band := _BAND.fullmatch(level))]
+    if len(bands) < len(age.levels) or all(band[0].isdecimal() for band in bands):
+        return None  # Bare numbers may only count the bands.
+    starts = [int(band["start"] or 0) for band in bands]
     widths = [float(later - earlier) for earlier, later in pairwise(starts)]
-    return widths if len(starts) == len(levels) and min(widths, default=0) > 0 else None
+    if min(widths) <= 0:
+        raise ModelError(
+            f"People age from each level of {age.name!r} to the next, but those are "
+            f"{', '.join(age.levels)}. Declare them youngest first."
+        )
+    ends = [int(band["end"] or band["below"] or band["start"]) for band in bands]
+    joined = all(start - end in (0, 1) for end, start in zip(ends, starts[1:], strict=False))
+    return widths if joined else None
 
 
 def _given_widths(age: Stratum, given: object) -> list[float]:

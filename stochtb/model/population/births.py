@@ -7,6 +7,7 @@ series' level instead would flood a run that starts from another size, such as a
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from stochtb.errors import ModelError
 from stochtb.model import checks
 from stochtb.model.definition import Arrow, Cell, Definition, Variable
 from stochtb.model.expressions.axes import Axes
-from stochtb.model.expressions.expression import Expression, Scope
+from stochtb.model.expressions.expression import Expression, Operand, Scope
 from stochtb.model.expressions.graph import Node
 from stochtb.model.flows import OUTSIDE, Part, expected
 from stochtb.model.labels import at_each_cell, by_labels
@@ -25,20 +26,36 @@ _NEAR = 0.01  # as a share of the series
 Group = tuple[str, ...]  # levels
 
 
+def growth_switch(births: str) -> str:
+    """The parameter that is 0 while an equilibrium settles, since a growing population has none."""
+    return f"{births}_growth"
+
+
 class Births:
     """The series that the people at each combination of the levels in `axes` are to follow."""
 
-    def __init__(self, name: str, population: object, axes: Axes) -> None:
+    def __init__(self, name: str, population: Any, axes: Axes) -> None:
         self._name, self._axes = name, axes
         what = f"the population of {name!r}"
+        if hasattr(population, "iloc") and population.index.names == [None]:
+            timed = population.index.dtype.kind in "iuf"
+            population = population.rename_axis(index="time" if timed else None)
         given = by_labels(population, axes, what)
         self._shared = not checks.is_several(given)
-        series = (
-            None if given is None else _checked(x, name) for x in at_each_cell(given, axes, what)
+        self._series = dict(
+            zip(product(*axes.values()), at_each_cell(given, axes, what), strict=True)
         )
-        self._series = dict(zip(product(*axes.values()), series, strict=True))
+        for group, series in () if given is None else self._series.items():
+            linear = isinstance(series, Schedule) and series.between == "linear"
+            if not linear or min(series.values) <= 0:
+                raise ModelError(
+                    f"{self._called(group)} must be a linear Schedule of numbers above 0, such as "
+                    f"Schedule({{2020: 100_000, 2030: 112_000}}), not {series!r:.80}."
+                )
 
-    def rate(self, scope: Scope, people: Sequence[Cell], arrows: Sequence[Arrow]) -> Expression:
+    def rate(
+        self, scope: Scope, people: Sequence[Cell], arrows: Sequence[Arrow], grows: Operand
+    ) -> Expression:
         """People a year."""
         groups = [self._group(cell) for cell in people]
         members, leaving, coming = (defaultdict[Group, list[int]](list) for _ in range(3))
@@ -56,7 +73,7 @@ class Births:
             size, out, into = (
                 Expression(scope, {}, scope.total(x[group])) for x in (members, leaving, coming)
             )
-            growth = 0 if series is None else size * _slope(series) / series
+            growth = 0 if series is None else size * grows * _slope(series) / series
             rates.append((out + growth - into)._nodes)
         return Expression(scope, self._axes, rates)
 
@@ -68,8 +85,7 @@ class Births:
         for group, series in self._series.items():
             if series is None:
                 continue
-            what = f"The population series of {self._name!r}"
-            what += "" if self._shared else f" ({', '.join(group)})"
+            what = self._called(group)
             pooled = sum(sizes[other] for other, x in self._series.items() if x == series)
             size, aim = pooled if self._shared else sizes[group], series(begins)
             if min(abs(x / aim - 1) for x in (size, pooled)) > _NEAR:
@@ -86,6 +102,10 @@ class Births:
                     f"{definition.start:g} to {definition.stop:g}. Outside the series the "
                     "population is held constant. Extend it, as with a projection."
                 )
+
+    def _called(self, group: Group) -> str:
+        levels = "" if self._shared else f" ({', '.join(group)})"
+        return f"The population series of {self._name!r}{levels}"
 
     def _group(self, cell: Cell) -> Group:
         if missing := [name for name in self._axes if name not in cell.levels]:
@@ -105,7 +125,7 @@ def check_target(name: str, target: Sequence[Part | None], axes: Axes) -> None:
         raise ModelError(
             f"The target of {name!r} and its `strata` differ in {stratum!r}. Select the one level "
             "that people are born into, as for age. Or, for births at every level, as for "
-            "districts, keep them all in the target and name the stratum in `strata`."
+            "districts or sexes, keep them all in the target and name the stratum in `strata`."
         )
 
 
@@ -116,15 +136,6 @@ def keeps_balance(arrows: Sequence[Arrow], people: Sequence[Cell], births: Varia
         and all(people[source].levels.get(x) == people[target].levels.get(x) for x in births.axes)
         for _, _, source, target, _ in arrows
     )
-
-
-def _checked(series: object, name: str) -> Schedule:
-    if not isinstance(series, Schedule) or series.between != "linear" or min(series.values) <= 0:
-        raise ModelError(
-            f"The population of {name!r} must be a linear Schedule of numbers above 0, such as "
-            f"Schedule({{2020: 1e5, 2030: 1.1e5}}), or one for each level, not {series!r:.80}."
-        )
-    return series
 
 
 def _slope(series: Schedule) -> Schedule:

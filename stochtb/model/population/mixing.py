@@ -7,14 +7,14 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from stochtb.errors import InputError, ModelError
+from stochtb.errors import InputError, ModelError, unknown
 from stochtb.model import checks
 from stochtb.model.definition import Definition
 from stochtb.model.expressions.axes import Axes
 from stochtb.model.expressions.expression import Expression
 from stochtb.model.expressions.functions import where
 from stochtb.model.labels import is_labelled
-from stochtb.model.strata import Stratum
+from stochtb.model.strata import Stratum, contact_side
 
 Rows = Literal["person", "contact"]
 
@@ -24,11 +24,6 @@ _SIDES = {
     "contact": re.compile("contact|infectious|^cnt[._ ]"),
 }
 _UNBALANCED = 0.05  # as a share of all contacts
-
-
-def contact_side(stratum: str) -> str:
-    """The name of the stratum that a matrix has for the people contacted."""
-    return f"contact_{stratum}"
 
 
 class ContactMatrix:
@@ -64,8 +59,11 @@ class ContactMatrix:
         levels, where = self._stratum.levels, f"of {self._stratum.name!r} in t{self._what[1:]}"
         if labels == list(map(str, range(len(labels)))) and set(labels) != set(levels):
             return []
-        for label in labels:
-            checks.choice("level", label, levels, where)
+        for label in (label for label in labels if label not in levels):
+            raise InputError(
+                f"{unknown('level', label, levels, where)} R and spreadsheets alter labels such as "
+                "5-14. To go by position instead, give the table's .to_numpy()."
+            )
         if odd := [level for level in levels if labels.count(level) != 1]:
             raise ModelError(
                 f"{self._what} needs one row and one column for each level, but has "
@@ -133,23 +131,26 @@ def mixed_by(matrix: Expression) -> str:
     return found[0]
 
 
-def check_groups(infectious: Expression, groups: Sequence[str], strata: Mapping[str, Axes]) -> None:
+def check_groups(
+    infectious: Expression, groups: Sequence[str], kept: Axes, strata: Mapping[str, Axes]
+) -> None:
     """`groups` are the strata that people are counted by, and `strata` each compartment's."""
-    for name in groups:
-        if groups.count(name) > 1:
+    named = [*groups, *kept]
+    for name in named:
+        if named.count(name) > 1:
             raise ModelError(
                 f"exposure is given {name!r} twice. For two settings, add their matrices."
             )
-        lacking = [f"the compartment {x!r}" for x, axes in strata.items() if name not in axes]
+        lacking = [f"the compartment {x!r}" for x in strata if name not in (*strata[x], *kept)]
         for what in ["`infectious`"] * (name not in infectious._axes) + lacking:
-            raise ModelError(f"exposure counts people by {name!r}, but {what} lacks that stratum.")
-    for name in infectious._axes:
-        if name not in groups and all(name in axes for axes in strata.values()):
-            raise ModelError(
-                f"Everyone has a level of {name!r}, so exposure needs to know who meets whom. If "
-                f"its levels mix evenly, give infectious.sum({name!r}). If they never meet, give "
-                f"within={name!r}. Otherwise give a contact matrix for it."
-            )
+            raise ModelError(f"exposure goes by {name!r}, but {what} lacks that stratum.")
+    for name in (name for name in infectious._axes if name not in named):
+        raise ModelError(
+            f"The infectious have a level of {name!r}, so exposure needs to know who meets whom. "
+            f"If its levels mix evenly, as for HIV, give infectious.sum({name!r}). If they never "
+            f"meet, give within={name!r}. If it is passed on, as a strain is, give by={name!r}. "
+            "Otherwise give a contact matrix for it."
+        )
 
 
 def exposure(

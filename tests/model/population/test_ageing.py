@@ -24,11 +24,13 @@ def after_a_year(first, second):
         (AGES, pd.Series({"adult": 10, "child": 5}), (5, 10)),
         (AGES, 5, (5, 5)),
         (["0-4", "5–14", "15+"], None, (5, 10)),
+        (["<5", "5 to 14", "≥15"], None, (5, 10)),
+        (["0", "1-4", "5plus"], None, (1, 4)),
         (["[0,5)", "[5,15)", "15+"], None, (5, 10)),
     ],
 )
 def test_every_compartment_with_the_stratum_ages_by_the_widths(levels, widths, expected):
-    model, age, _ = aged(levels)
+    model, age, _ = aged(levels, dt=1 / 200)
     model.compartment("Y", strata=(model.stratum("sex", ["f", "m"]), age), initial=1000)
     model.compartment("ageless", initial=7)
     model.ageing(age, widths)
@@ -66,6 +68,20 @@ def test_a_compartment_that_would_be_left_out_is_refused_even_after_saving(tmp_p
         own.compartment("ageless")
         with pytest.raises(ModelError, match="'late' comes after"):
             own.compartment("late", strata="age")
+
+
+@pytest.mark.parametrize(
+    ("levels", "widths", "words"),
+    [
+        (["15+", "5-14", "0-4"], [10, 5], "youngest first"),
+        (["0-4", "15-24", "25+"], None, "Give `widths`"),
+        (["1", "2", "3"], None, "Give `widths`"),
+    ],
+)
+def test_bands_that_do_not_follow_on_are_refused(levels, widths, words):
+    model, age, _ = aged(levels)
+    with pytest.raises(ModelError, match=words):
+        model.ageing(age, widths)
 
 
 def test_widths_that_contradict_the_names_are_warned_of():

@@ -44,7 +44,7 @@ def test_the_total_is_the_series_at_any_scale(mode, by_place, scale):
 def test_each_level_follows_its_own_series_from_a_table():
     table = pd.DataFrame({"village": [2000, 1960], "town": [1000, 1400]}, [2020, 2024])
     model = country()
-    model.births("birth", model.c.well, table.rename_axis("year"), strata="place")
+    model.births("birth", model.c.well, table, strata="place")
     np.testing.assert_allclose(people(model), np.linspace([1000, 2000], [1400, 1960], 5))
 
 
@@ -57,7 +57,7 @@ def test_the_mean_of_stochastic_runs_is_the_series():
 
 def test_the_series_holds_through_a_history_from_equilibrium():
     model = country()
-    model.births("birth", model.c.well, Schedule({2000: 3000, 2030: 4500}), strata="place")
+    model.births("birth", model.c.well, Schedule({1960: 1000, 2030: 4500}), strata="place")
     model.history(2000, equilibrium=True)
     np.testing.assert_allclose(people(model).sum("place"), 4000 + 50 * np.arange(5), rtol=1e-7)
 
@@ -85,7 +85,7 @@ def test_a_series_that_does_not_suit_the_model_is_warned_of(series, words):
 def test_a_series_that_falls_faster_than_people_leave_stops_the_run():
     model = country()
     model.births("birth", model.c.well, Schedule({2020: 3000, 2024: 300}), strata="place")
-    with pytest.raises(stochtb.SimulationError, match=r"'birth'.* is -"):
+    with pytest.raises(stochtb.SimulationError, match=r"'birth'.* have to be -.*emigration"):
         people(model)
 
 
@@ -95,6 +95,8 @@ def test_what_the_births_would_leave_out_is_refused():
         model.births("birth", model.c.well, SERIES)
     with pytest.raises(ModelError, match="linear Schedule"):
         model.births("birth", model.c.well, 3000, strata="place")
+    with pytest.raises(ModelError, match=r"\(village\) must be"):
+        model.births("birth", model.c.well, {"town": SERIES}, strata="place")
     model.births("birth", model.c.well, SERIES, strata="place")
     model.flow("cure", model.c.ill, model.c.well, 1)
     with pytest.raises(ModelError, match="Declare it before"):

@@ -91,6 +91,24 @@ def test_each_form_of_a_matrix_gives_the_same_exposure(matrix, rows):
     np.testing.assert_allclose(exposure(matrix, rows), [2.6, 2.0, 1.0])
 
 
+@pytest.mark.parametrize("other", [2 * CONTACTS, (2 * CONTACTS).tolist(), 2 * TABLE.iloc[::-1]])
+def test_a_run_can_be_given_another_matrix(other):
+    exposure(CONTACTS, model=(model := village()))
+    for keywords in (
+        {"parameters": {"contacts": other}},
+        {"scenarios": {"x": {"contacts": other}}},
+    ):
+        assert at_end(model, "exposure", **keywords) == pytest.approx([5.2, 4, 2])
+
+
+def test_a_matrix_in_a_rate_is_warned_of_unless_its_columns_meet_the_infectious():
+    model = village()
+    contacts, share = model.contact_matrix("c", CONTACTS, "age", rows="person"), model.c.ill / 1e3
+    model.flow("right", model.c.well, model.c.ill, contacts * share.rename(age="contact_age"))
+    with pytest.warns(stochtb.StochTBWarning, match="model.exposure"):
+        model.flow("wrong", model.c.well, model.c.ill, contacts * share)
+
+
 def test_an_empty_level_infects_nobody():
     assert exposure(CONTACTS, model=village(PEOPLE * [0, 1, 1])) == pytest.approx([2, 1.8, 0.8])
 
@@ -102,15 +120,17 @@ def test_a_selection_of_the_infectious_still_exposes_every_level():
     assert at_end(model, "exposure") == pytest.approx([1, 0.9, 0.4])
 
 
-def test_a_stratum_that_everyone_has_must_be_accounted_for():
+def test_every_stratum_of_the_infectious_must_be_accounted_for():
     model = Model("places", stop=1)
     place, strain = model.stratum("place", ["a", "b"]), model.stratum("strain", ["ds", "mdr"])
     model.compartment("well", strata=place, initial=[89, 300])
     ill = model.compartment("ill", strata=(place, strain), initial=[[10, 1], [100, 0]])
     with pytest.raises(ModelError, match="within='place'"):
         model.exposure(ill)
-    model.output("apart", model.exposure(ill, within=place))
-    model.output("even", model.exposure(ill.sum("place")))
+    with pytest.raises(ModelError, match="by='strain'"):
+        model.exposure(ill, within=place)
+    model.output("apart", model.exposure(ill, within=place, by=strain))
+    model.output("even", model.exposure(ill.sum("place"), by=strain))
     assert at_end(model, "apart") == [[0.1, 0.01], [0.25, 0]]
     assert at_end(model, "even") == [0.22, 0.002]
 
