@@ -230,8 +230,7 @@ class Model:
         with in_bulk():
             new = new_members(name, axes, common, self._symbols, own, unmarked)
             self._shares += share_groups(family, axes, new, sums_to_one)
-            numbered = enumerate(new, len(self._parameters))
-            nodes = [self._scope.add(Node("parameter", i)) for i, _ in numbered]
+            nodes = self._scope.add_leaves("parameter", len(self._parameters), len(new))
         self._parameters.update(new)
         self._symbols.update(zip(new, nodes, strict=True))
         self._symbols[family] = Expression(self._scope, axes, nodes)

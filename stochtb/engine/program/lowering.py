@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
-from itertools import count
+from functools import lru_cache, partial
+from itertools import groupby
 from math import isnan, nan
 from typing import Any, NamedTuple
 
@@ -77,8 +77,8 @@ class Lowered:
         self._definition = definition
         self._degrees: list[float] = []
         self._factored: dict[int, tuple[int, int]] = {}
-        self._positions = count(len(definition.schedules))
-        parameters = list(map(self._input, pattern))
+        self._inputs = len(definition.schedules)
+        parameters = [x for kind, own in groupby(pattern) for x in self._read(kind, len([*own]))]
         self.new: list[int] = []
         new, traits, uses = self.new, traits_of(definition), graph.uses
         for index, (op, a, b, _) in enumerate(definition.nodes):
@@ -136,11 +136,13 @@ class Lowered:
                 shares[b].append(graph.apply(op, a, weight))
         return {tally: graph.total(weights) for tally, weights in found.items()}
 
-    def _input(self, pattern: str | Pattern) -> int:
+    def _read(self, pattern: str | Pattern, count: int = 1) -> Sequence[int]:
+        """The nodes of the next so many values, which are all of one pattern."""
         if isinstance(pattern, str):
-            return self.graph.add(Node(pattern, next(self._positions)))
-        parts = list(map(self._input, pattern))
-        return self._switch(*parts) if len(parts) == 3 else self.graph.apply("multiply", *parts)
+            self._inputs += count
+            return self.graph.add_leaves(pattern, self._inputs - count, count)
+        join = self._switch if len(pattern) == 3 else partial(self.graph.apply, "multiply")
+        return [join(*(self._read(part)[0] for part in pattern)) for _ in range(count)]
 
     def _switch(self, time: int, before: int, after: int) -> int:
         apply, clock = self.graph.apply, self.graph.add(Node("clock"))

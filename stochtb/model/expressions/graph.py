@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial, reduce
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,6 +99,17 @@ class Graph:
             self.nodes.append(node)
         return index
 
+    def add_leaves(self, op: str, first: int, count: int) -> range:
+        """Many at once. None of them may be there already."""
+        places = range(len(self.nodes), len(self.nodes) + count)
+        leaves = list(
+            map(_node, zip(repeat(op), range(first, first + count), repeat(0), repeat(0.0)))
+        )
+        self._index.update(zip(leaves, places, strict=True))
+        self.nodes += leaves
+        self.uses += [LEAVES[op]] * count
+        return places
+
     def adopt(self, nodes: Sequence[Node]) -> None:
         """Continue from a finished graph, in place of this one."""
         self.nodes, self.uses = list(nodes), uses_of(nodes)
@@ -109,10 +121,10 @@ class Graph:
     def apply(self, op: str, a: int, b: int) -> int:
         if a > b and op in ("add", "multiply"):
             a, b = b, a
-        left, right = self.nodes[a], self.nodes[b]
-        if left.op == right.op == "number" and op in OPERATIONS and op not in _NEVER_FIXED:
+        nodes = self.nodes
+        if nodes[b].op == "number" == nodes[a].op and op in OPERATIONS and op not in _NEVER_FIXED:
             with np.errstate(all="ignore"):
-                return self.number(OPERATIONS[op](left.value, right.value))
+                return self.number(OPERATIONS[op](nodes[a].value, nodes[b].value))
         if a <= self.one or b <= self.one:  # Zero and one are the first two nodes.
             if op in ("multiply", "gate") and self.zero in (a, b):
                 return self.zero
