@@ -6,7 +6,7 @@ from stochtb.engine import layout
 from stochtb.engine.compiling import compiled, inlined, seldom_called
 from stochtb.engine.faults import check_factors
 from stochtb.engine.layout import CLOCK, TIME, Program, Record, Schedules
-from stochtb.engine.random.gamma import noise
+from stochtb.engine.random.gamma import draw_noise
 from stochtb.engine.simd.lanes import WIDTH, Rows, any_of, floats, fma, sqrt, where
 
 
@@ -47,7 +47,7 @@ def _apply(instruction: Record, work: Rows) -> None:
     elif op == layout.SQRT:
         work[out] = sqrt(a)
     elif op == layout.NOISE:
-        work[out] = noise(work, int(work[instruction.b, 0]), a)
+        draw_noise(instruction, work)
     else:
         _apply_libm(instruction, work)
 

@@ -71,9 +71,7 @@ def _run(
         if cancelled[0]:
             return
         while schedules.firings[fired].step == step:
-            fire(program, schedules, stepping, work, schedules.firings[fired])
-            set_time(program, schedules, work, time, time + stepping.lead)
-            evaluate(program, work, layout.STEPPED)
+            fire(program, schedules, stepping, work, schedules.firings[fired], time)
             fired += 1
         if stepping.mode == layout.ODE:
             runge_kutta_step(program, schedules, stepping, work, time)

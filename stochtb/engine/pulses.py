@@ -13,13 +13,17 @@ from stochtb.engine.simd.lanes import Floats, Rows, floats, where, words
 
 @compiled
 def fire(
-    program: Program, schedules: Schedules, stepping: Stepping, work: Rows, firing: Record
+    program: Program,
+    schedules: Schedules,
+    stepping: Stepping,
+    work: Rows,
+    firing: Record,
+    time: float,
 ) -> None:
-    """Leaves the time, and all that depends on it or on the state, to be brought up to date."""
+    """`time` is the start of the step, whose rates are then brought up to date."""
     seldom_called()
     # So that neither the share nor the draws depend on dt, both go by the pulse's own time.
-    set_time(program, schedules, work, firing.time, firing.time + stepping.lead)
-    evaluate(program, work, layout.STEPPED)
+    _update(program, schedules, work, firing.time, stepping.lead)
     set_step(work, firing.number)
     hold_factors(program, work)
     for index in range(firing.first, firing.end):
@@ -30,6 +34,14 @@ def fire(
         work[row + program.change] = 0.0
     weigh(program, work)
     set_step(work, firing.step)
+    _update(program, schedules, work, time, stepping.lead)
+
+
+@compiled
+def _update(program: Program, schedules: Schedules, work: Rows, time: float, lead: float) -> None:
+    seldom_called()
+    set_time(program, schedules, work, time, time + lead)
+    evaluate(program, work, layout.STEPPED)
 
 
 @inlined

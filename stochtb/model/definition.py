@@ -15,6 +15,7 @@ from stochtb.model.expressions.graph import Node, evaluate, in_bulk
 from stochtb.model.multiply import value_at
 from stochtb.model.parameters import Change, Parameter
 from stochtb.model.schedule import Schedule
+from stochtb.model.storage.columns import packed
 
 
 class Cell(NamedTuple):
@@ -115,6 +116,11 @@ class Definition:
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
     @cached_property
+    def entries(self) -> dict[str, Any]:
+        """The parameters as JSON lists them."""
+        return packed(self.parameters)
+
+    @cached_property
     def leaders(self) -> dict[str, str]:
         """Of the parameters that follow another, in order."""
         return {name: p.follows for name, p in self.parameters.items() if p.follows}
@@ -145,6 +151,7 @@ class Definition:
     @in_bulk()
     def json(self) -> str:
         parts = {x.name: getattr(self, x.name) for x in fields(self)}
+        parts["parameters"] = self.entries
         return json.dumps(parts, default=vars, separators=(",", ":"), check_circular=False)
 
 

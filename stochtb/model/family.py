@@ -83,9 +83,8 @@ def new_members(
             last, shared = about, vars(common) | _described(name, common, about, unmarked)
             shared["strata"] = tuple(axes)
         meaning = f"{common.meaning} ({', '.join(levels)})" if axes else common.meaning
-        # As `replace` would, in a fifth of the time: a matrix can have 40,000 members.
-        new[name] = member = object.__new__(Parameter)
-        vars(member).update(shared, value=default, meaning=meaning.strip(), levels=levels)
+        shared["value"], shared["meaning"], shared["levels"] = default, meaning.strip(), levels
+        new[name] = Parameter(*shared.values())  # `replace` is slow for the members of a matrix.
     return new
 
 

@@ -2,8 +2,8 @@
 
 from math import log, nan
 
-from stochtb.engine.compiling import compiled, inlined
-from stochtb.engine.layout import NOISE_STEP
+from stochtb.engine.compiling import compiled, inlined, seldom_called
+from stochtb.engine.layout import NOISE_STEP, Record
 from stochtb.engine.random.philox import NOISES, SLOTS, USE, uniforms
 from stochtb.engine.simd.elementary import at_least, exp, expm1, ln
 from stochtb.engine.simd.lanes import Floats, Rows, any_of, floats, sqrt, where
@@ -14,15 +14,17 @@ _LEAST_LOG = -700.0
 
 
 @compiled
-def noise(work: Rows, number: int, sd: Floats) -> Floats:
+def draw_noise(instruction: Record, work: Rows) -> None:
     """This step's draw of one noise: mean 1 and variance sd²/dt. NaN if the sd is not valid."""
+    seldom_called()
+    sd, number = work[instruction.a], int(work[instruction.b, 0])
     shape, factor = work[NOISE_STEP] / (sd * sd), floats(1.0)
     valid = (sd >= 0.0) & (shape > 0.0)
     drawn = valid & (shape < _STEADY)
     if any_of(drawn):
         shape = where(drawn, shape, 1.0)
         factor = where(drawn, _gamma(work, NOISES + number * USE, shape) / shape, 1.0)
-    return where(valid, factor, nan)
+    work[instruction.out] = where(valid, factor, nan)
 
 
 @inlined

@@ -40,6 +40,9 @@ def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
         seed = str(attrs["seed"])
     # Given a value here, one that follows another would no longer follow it in a scenario.
     parameters = without_followers(definition, settings.parameters)
+    # The definition has a very large family's own values, which are not worth repeating.
+    listed = {*definition.entries, *settings.parameters}
+    parameters = {name: value for name, value in parameters.items() if name in listed}
     keywords = settings.keywords() | {
         "parameters": parameters,
         "draws": settings.draws,

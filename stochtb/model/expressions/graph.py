@@ -132,7 +132,15 @@ class Graph:
                 return b
             if (op, b) in (("subtract", self.zero), ("divide", self.one)):
                 return a
-        return self.add(_node((op, a, b, 0.0)))
+        node = _node((op, a, b, 0.0))
+        if op != "add" and op != "multiply":
+            return self.add(node)
+        # As `add` would, without two calls for each of a large matrix's terms.
+        index = self._index.setdefault(node, len(nodes))
+        if index == len(nodes):
+            nodes.append(node)
+            self.uses.append(self.uses[a] | self.uses[b])
+        return index
 
     def total(self, terms: Iterable[int]) -> int:
         return reduce(partial(self.apply, "add"), map(int, terms), self.zero)

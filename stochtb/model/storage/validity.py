@@ -15,6 +15,7 @@ from stochtb.model.family import families
 from stochtb.model.flows import OUTSIDE
 from stochtb.model.multiply import Multiply
 from stochtb.model.parameters import Change, axes_of, checked
+from stochtb.model.storage.columns import unpacked
 
 # What reading JSON that has been changed can raise.
 DAMAGE = (
@@ -44,6 +45,7 @@ def from_json(text: str) -> Definition:
 def from_parts(parts: Any) -> Definition:
     from pydantic import TypeAdapter
 
+    parts["parameters"] = unpacked(parts["parameters"])
     for parameter in parts["parameters"].values():
         if "role" not in parameter:
             parameter |= legacy.fields_from(parameter["source"])

@@ -8,6 +8,7 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 from folders import ROOT
 from hypothesis import given, settings
@@ -74,6 +75,19 @@ def test_a_loaded_model_is_the_same_and_can_be_added_to(name):
     for key, values in results[0].items():
         expected = pytest.approx(values.to_numpy(), rel=1e-12, nan_ok=True)
         assert results[1][key].transpose(*values.dims).to_numpy() == expected, key
+
+
+def test_a_very_large_family_is_stored_compactly_and_whole():
+    model, values = stochtb.Model("large", stop=1), np.arange(1600.0).reshape(40, 40)
+    place = model.stratum("place", [f"p{i}" for i in range(40)])
+    model.compartment("people", strata=place)
+    model.output("total", model.contact_matrix("by", values, place, rows="person", unit="u").sum())
+    model.parameter("last", 1)
+    model.save("m.json")
+    assert list(load_model("m.json").parameters.items()) == list(model.parameters.items())
+    assert Path("m.json").read_text().count('"u"') == 1
+    result = simulate(model, mode="ode", parameters={"by_p0_p1": 1001})
+    assert stochtb.rerun(result)["total"][0, 0] == values.sum() + 1000
 
 
 def test_the_file_is_standard_json_and_survives_an_editor(saved):
