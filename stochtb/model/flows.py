@@ -1,4 +1,4 @@
-"""Compartments, and the flows between them."""
+"""Flows between compartments."""
 
 from __future__ import annotations
 
@@ -7,58 +7,16 @@ from itertools import repeat
 from typing import NamedTuple
 
 from stochtb.errors import ModelError
+from stochtb.model.compartments import Part, People
 from stochtb.model.definition import Arrow
 from stochtb.model.expressions.axes import Axes, cells, shared_levels
 from stochtb.model.expressions.expression import Expression, Operand, Scope, pooled
 from stochtb.model.expressions.graph import STATE, TALLY, Node, needed
-from stochtb.model.operators import Refusing
+from stochtb.model.expressions.operators import Refusing
 from stochtb.model.strata import contact_side
 
 OUTSIDE = -1  # in place of a cell, for arrivals and departures
 ABSENT = -2  # a combination of levels that the compartment was declared without
-
-
-class Part(NamedTuple):
-    """Some cells of one compartment, and the levels at which dropped strata were selected."""
-
-    people: Expression
-    selected: dict[str, str]
-    whole: Expression  # the compartment
-
-
-class People(Expression):
-    """A compartment, a selection from one, or several joined with `|`.
-
-    It can be either end of a flow. In arithmetic it is the number of people, by the strata that
-    all its compartments have.
-    """
-
-    def __init__(self, parts: Sequence[Part], meaning: str = "") -> None:
-        total = pooled([part.people for part in parts])
-        super().__init__(total._scope, total._axes, total._nodes)
-        self._parts, self.meaning = tuple(parts), meaning
-
-    def sel(self, /, **levels: str | Sequence[str]) -> People:
-        single = {name: level for name, level in levels.items() if isinstance(level, str)}
-        return People(
-            [Part(x.sel(**levels), fixed | single, whole) for x, fixed, whole in self._parts]
-        )
-
-    def rename(self, /, **names: str) -> People:
-        """Rename strata, in whichever of the compartments have them."""
-        for name in names:
-            if not any(name in part.people._axes for part in self._parts):
-                self._require(name)
-        parts = []
-        for part in self._parts:
-            own = {old: new for old, new in names.items() if old in part.people._axes}
-            parts.append(part._replace(people=part.people.rename(**own)))
-        return People(parts)
-
-    def __or__(self, other: Operand) -> People:
-        if not isinstance(other, People):
-            raise ModelError(f"`|` joins compartments, but {other!r} is not one.")
-        return People(self._parts + other._parts)
 
 
 End = People | Sequence[People] | None

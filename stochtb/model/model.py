@@ -6,17 +6,17 @@ import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf
-from numbers import Real
 from types import MappingProxyType
 from typing import Any, Generic, TypeVar, get_args
 
 from stochtb.errors import InputError, ModelError
 from stochtb.files.atomic import forcing
 from stochtb.model import checks
+from stochtb.model.compartments import Part, People, new_cells
 from stochtb.model.definition import Arrow, Cell, Definition, History, Move, Scenario, Variable
-from stochtb.model.expressions.axes import Axes, all_levels, cells, shared_levels
+from stochtb.model.expressions.axes import Axes, all_levels, shared_levels
 from stochtb.model.expressions.expression import Expression, Operand, Scope
-from stochtb.model.expressions.graph import STATE, TALLY, Node, in_bulk
+from stochtb.model.expressions.graph import STATE, TALLY, in_bulk
 from stochtb.model.family import (
     family_name,
     listed,
@@ -25,8 +25,7 @@ from stochtb.model.family import (
     share_groups,
     show_changes,
 )
-from stochtb.model.flows import OUTSIDE, End, Flow, Part, People, connect, parts_of, rows
-from stochtb.model.labels import at_each_cell, by_labels
+from stochtb.model.flows import OUTSIDE, End, Flow, connect, parts_of, rows
 from stochtb.model.notebook import bullets, element, section, table
 from stochtb.model.parameters import (
     Parameter,
@@ -257,28 +256,9 @@ class Model:
                 f"The compartment {name!r} comes after a statement about everyone, which would "
                 "leave it out. Declare it before any ageing, births, exposure or everyone()."
             )
-        Expression(scope, axes, [scope.zero for _ in cells(axes)]).sel(**(without or {}))
-        what = f"initial of {name!r}"
-        initial = by_labels(initial, axes, what)
-
-        def absent(levels: dict[str, str]) -> bool:
-            return all(levels[s] in checks.as_list(x) for s, x in (without or {}).items())
-
-        if without:
-            _check_nobody(scope, name, initial, absent, without, axes)
-        new: list[Cell] = []
-        nodes = []
-        for levels, given in zip(cells(axes), at_each_cell(initial, axes, what), strict=True):
-            if without and absent(levels):
-                nodes.append(scope.zero)
-                continue
-            count = scope.expression(0 if given is None else given)
-            count = count.sel(**{s: level for s, level in levels.items() if s in count._axes})
-            nodes.append(scope.add(Node("state", len(self._cells) + len(new))))
-            new.append(Cell(name, levels, _fixed(count, f"The initial count of {name!r}")))
+        whole, new = new_cells(scope, name, axes, initial, without or {}, len(self._cells))
         self._cells += new
         scope.dividing.update(axes)
-        whole = Expression(scope, axes, nodes)
         people = People([Part(whole, {}, whole)], meaning)
         self._variables[name] = _variable("compartment", people, meaning or name, "people")
         self._compartments[name] = people
@@ -418,7 +398,7 @@ class Model:
             raise ModelError(f"The births {self._births!r} already keep up the population.")
         axes = self._axes(strata)
         check_target(name, parts_of(self._scope, f"The flow {name!r}", target), axes)
-        births = Births(name, population, axes)
+        births = Births(name, population, axes, self._cells)
         flows = [arrow for arrow in self._arrows if arrow.flow not in self._pulses]
         grows: Operand = 0
         if population is not None:
@@ -426,7 +406,7 @@ class Model:
             grows = self.parameter(
                 growth_switch(name), 1, bounds=(0, 1), role="lever", meaning=about
             )
-        rate = births.rate(self._scope, self._cells, flows, grows)
+        rate = births.rate(self._scope, flows, grows)
         flow = self.flow(name, None, target, rate, meaning=meaning)
         self._births, self._gathered[()] = name, None
         self._doubts.append(births.doubts)
@@ -539,9 +519,9 @@ class Model:
         if not all(isinstance(move, tuple | list) and len(move) == 3 for move in moves):
             raise ModelError("The moves of a history are a list of (source, target, share).")
         scope = self._scope
-        first = _fixed(scope.expression(self.start if start is None else start), "The start")
+        first = scope.expression(self.start if start is None else start)._fixed("The start")
         new = [
-            Move(origin, destination, _fixed(Expression(scope, {}, share), "The share of a move"))
+            Move(origin, destination, Expression(scope, {}, share)._fixed("The share of a move"))
             for move in moves
             for row in rows(scope, "A move of the history", *move)
             for origin, destination, share in zip(*row[1:], strict=True)
@@ -691,27 +671,6 @@ def definition_of(model: Model) -> Definition:
     return model._definition()
 
 
-def _check_nobody(
-    scope: Scope,
-    name: str,
-    initial: Any,
-    absent: Callable[[dict[str, str]], bool],
-    without: Iterable[str],
-    axes: Axes,
-) -> None:
-    """A number that is given for all the levels is not meant for one that does not exist."""
-    what, depth = f"initial of {name!r}", max(map(list(axes).index, without))
-    above = at_each_cell(initial, dict(list(axes.items())[:depth]), what)
-    counts = at_each_cell(initial, axes, what)
-    for i, (levels, given) in enumerate(zip(cells(axes), counts, strict=True)):
-        named = checks.is_several(above[i * len(above) // len(counts)])
-        if absent(levels) and named and isinstance(given, Real) and float(given) > 0:
-            scope.warn(
-                f"{name!r} is declared without {levels}, so the {given:g} people given there are "
-                "left out. Give them another level, or remove them from `initial`."
-            )
-
-
 def _by_strata(value: Expression, axes: Axes) -> Expression:
     """Repeated along any of these strata that it lacks."""
     axes = shared_levels(axes, value._axes, warn=value._scope.warn)
@@ -726,12 +685,6 @@ def _check_spread(
     for op, _, _, number in map(value._scope.nodes.__getitem__, value._nodes.flat):
         if op == "number" and not (valid(number) and number < inf):
             raise ModelError(f"{what} is {number:g}, but must be finite and {rule}.")
-
-
-def _fixed(expression: Expression, what: str) -> int:
-    if expression._axes or expression._uses() & (STATE | TALLY):
-        raise ModelError(f"{what} must be one value, made of numbers and parameters only.")
-    return int(expression._nodes)
 
 
 def _variable(kind: str, expression: Expression, meaning: str, unit: str) -> Variable:

@@ -11,9 +11,9 @@ import numpy as np
 from stochtb.errors import InputError, unknown
 from stochtb.model import checks
 from stochtb.model.expressions.axes import Axes, shape
+from stochtb.model.expressions.operators import Refusing
 from stochtb.model.labels import at_each_cell, by_labels
 from stochtb.model.multiply import InForce, Multiply, telling_times, value_at
-from stochtb.model.operators import Refusing
 from stochtb.model.schedule import Schedule
 from stochtb.numbers import show_range
 from stochtb.warning import warn

@@ -8,8 +8,8 @@ from stochtb.model import checks
 from stochtb.model.definition import Arrow
 from stochtb.model.expressions.expression import Scope
 from stochtb.model.expressions.graph import NOISE
+from stochtb.model.expressions.operators import Refusing
 from stochtb.model.flows import OUTSIDE
-from stochtb.model.operators import Refusing
 
 
 def pulse_times(name: str, at: object) -> tuple[float, ...]:

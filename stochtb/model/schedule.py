@@ -12,7 +12,7 @@ import numpy as np
 
 from stochtb.errors import InputError, ModelError
 from stochtb.model import checks
-from stochtb.model.operators import Refusing
+from stochtb.model.expressions.operators import Refusing
 
 ROUNDING, _ROUNDED_SHARE = 5.01e-4, 0.05  # years, as of three decimals; and of a step, at most
 

@@ -9,8 +9,8 @@ from stochtb.errors import ModelError
 from stochtb.model import checks
 from stochtb.model.expressions.axes import shared_levels
 from stochtb.model.expressions.expression import Comparison, Expression, Operand, Scope
+from stochtb.model.expressions.operators import Refusing
 from stochtb.model.labels import by_labels
-from stochtb.model.operators import Refusing
 
 
 class Stratum(Refusing):

@@ -6,9 +6,9 @@ from operator import or_
 
 from stochtb.library.preventive_treatment.programme import Programme, outcomes, programme
 from stochtb.library.preventive_treatment.regimen import Regimen, regimen_in_use
+from stochtb.model.compartments import People
 from stochtb.model.expressions.expression import Expression
 from stochtb.model.expressions.functions import where
-from stochtb.model.flows import People
 from stochtb.model.model import Model
 
 TREATED = ("first_line", "second_line")

@@ -23,8 +23,8 @@ from stochtb.model.expressions.graph import (
     in_bulk,
     needed,
 )
+from stochtb.model.expressions.operators import Refusing
 from stochtb.model.labels import as_series, at_each_cell, by_labels, is_labelled, is_time, strata_of
-from stochtb.model.operators import Refusing
 from stochtb.model.schedule import Schedule
 from stochtb.warning import warn
 
@@ -202,6 +202,12 @@ class Expression(Refusing):
 
     def _uses(self) -> int:
         return int(np.bitwise_or.reduce([self._scope.uses[node] for node in self._nodes.flat]))
+
+    def _fixed(self, what: str) -> int:
+        """Its one node, which must be known before a run starts."""
+        if self._axes or self._uses() & (STATE | TALLY):
+            raise ModelError(f"{what} must be one value, made of numbers and parameters only.")
+        return int(self._nodes)
 
     def _is_people(self) -> bool:
         """Whether it is a sum of compartments and counts."""

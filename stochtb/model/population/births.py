@@ -13,11 +13,12 @@ import numpy as np
 
 from stochtb.errors import ModelError
 from stochtb.model import checks
+from stochtb.model.compartments import Part
 from stochtb.model.definition import Arrow, Cell, Definition, Variable
 from stochtb.model.expressions.axes import Axes
 from stochtb.model.expressions.expression import Expression, Operand, Scope
 from stochtb.model.expressions.graph import Node
-from stochtb.model.flows import OUTSIDE, Part, expected
+from stochtb.model.flows import OUTSIDE, expected
 from stochtb.model.labels import at_each_cell, by_labels
 from stochtb.model.schedule import Schedule, is_calendar
 from stochtb.numbers import figure
@@ -34,8 +35,9 @@ def growth_switch(births: str) -> str:
 class Births:
     """The series that the people at each combination of the levels in `axes` are to follow."""
 
-    def __init__(self, name: str, population: Any, axes: Axes) -> None:
+    def __init__(self, name: str, population: Any, axes: Axes, people: Sequence[Cell]) -> None:
         self._name, self._axes = name, axes
+        self._groups = [self._group(cell) for cell in people]
         what = f"the population of {name!r}"
         if hasattr(population, "iloc") and population.index.names == [None]:
             timed = population.index.dtype.kind in "iuf"
@@ -53,11 +55,9 @@ class Births:
                     f"Schedule({{2020: 100_000, 2030: 112_000}}), not {series!r:.80}."
                 )
 
-    def rate(
-        self, scope: Scope, people: Sequence[Cell], arrows: Sequence[Arrow], grows: Operand
-    ) -> Expression:
+    def rate(self, scope: Scope, arrows: Sequence[Arrow], grows: Operand) -> Expression:
         """People a year."""
-        groups = [self._group(cell) for cell in people]
+        groups = self._groups
         members, leaving, coming = (defaultdict[Group, list[int]](list) for _ in range(3))
         for index, group in enumerate(groups):
             members[group].append(scope.add(Node("state", index)))
@@ -79,8 +79,8 @@ class Births:
 
     def doubts(self, definition: Definition) -> Iterator[str]:
         sizes = dict.fromkeys(self._series, 0.0)
-        for cell, count in zip(definition.cells, definition.initial_counts, strict=True):
-            sizes[self._group(cell)] += count
+        for group, count in zip(self._groups, definition.initial_counts, strict=True):
+            sizes[group] += count
         (begins,) = definition.by_default([definition.history.start])
         for group, series in self._series.items():
             if series is None:

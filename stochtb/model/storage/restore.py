@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 
+from stochtb.model.compartments import Part, People
 from stochtb.model.definition import Arrow, Definition, History
 from stochtb.model.expressions.axes import Axes, cells
 from stochtb.model.expressions.expression import Expression, Scope
 from stochtb.model.expressions.graph import Node
 from stochtb.model.family import families
-from stochtb.model.flows import Flow, Part, People, expected
+from stochtb.model.flows import Flow, expected
 from stochtb.model.model import DESCRIBED, Model
 from stochtb.model.parameters import axes_of
 from stochtb.model.strata import Stratum
