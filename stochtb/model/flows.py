@@ -11,7 +11,7 @@ from stochtb.model.compartments import Part, People
 from stochtb.model.definition import Arrow
 from stochtb.model.expressions.axes import Axes, cells, shared_levels
 from stochtb.model.expressions.expression import Expression, Operand, Scope, pooled
-from stochtb.model.expressions.graph import STATE, TALLY, Node, needed
+from stochtb.model.expressions.graph import STATE, TALLY, Node, in_bulk, needed
 from stochtb.model.expressions.operators import Refusing
 from stochtb.model.strata import contact_side
 
@@ -69,6 +69,7 @@ def expected(scope: Scope, arrow: Arrow) -> int:
     return scope.apply("gate", people, scope.apply("multiply", people, arrow.rate))
 
 
+@in_bulk()
 def connect(
     scope: Scope, name: str, given: Iterable[Row], first: int, meaning: str, pulse: bool = False
 ) -> tuple[Flow, list[Arrow]]:

@@ -31,8 +31,9 @@ def shared_levels(*operands: Axes, warn: Callable[[str], None], narrows: bool = 
     for operand in operands:
         for name, levels in operand.items():
             sides = axes.get(name, levels), levels
-            common = tuple(level for level in sides[0] if level in levels)
-            lost = [level for side in sides for level in side if level not in common]
+            shared = set(sides[0]).intersection(levels)
+            common = tuple(filter(shared.__contains__, sides[0]))
+            lost = [level for side in sides for level in side if level not in shared]
             both = f"has {list(sides[0])} on one side and {list(levels)} on the other"
             if not common:
                 raise ModelError(

@@ -9,7 +9,7 @@ from stochtb.analysis.arguments import of_scenario, strata_of
 from stochtb.analysis.outcomes.comparison import impact
 from stochtb.analysis.outcomes.summary import summarize
 from stochtb.analysis.slabs import RUN_DIMS, run_totals
-from stochtb.analysis.totals import MOST_COUNTS, counts_between
+from stochtb.analysis.totals import MOST_COUNTS
 from stochtb.report.page.subject import Measure, Subject
 
 Interval = tuple[float, float]
@@ -99,7 +99,7 @@ def against(subject: Subject, measure: Measure, is_total: bool, baseline: str) -
 def _runs(subject: Subject, measure: Measure, is_total: bool, scenario: str) -> np.ndarray:
     """The measure in each of a scenario's runs."""
     if is_total:
-        array = counts_between(subject.result, [measure.name], None, None)[0][measure.name]
+        array = subject.intervals[measure.name]
     else:
         array = subject.result[measure.name].isel(time=-1, missing_dims="ignore")
     return run_totals(of_scenario(array.sel(measure.select), scenario))

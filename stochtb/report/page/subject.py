@@ -17,7 +17,7 @@ from stochtb.analysis.arguments import (
     strata_of,
     times_of,
 )
-from stochtb.analysis.totals import adds_over_strata, main_counts, ranked
+from stochtb.analysis.totals import adds_over_strata, counts_between, main_counts, ranked
 from stochtb.ensemble.storage.joined import unrecorded
 from stochtb.ensemble.storage.provenance import origin_of
 from stochtb.errors import InputError
@@ -101,6 +101,11 @@ class Subject:
             return []
         names = main_counts(self.definition, [name for name in self.names if self.adds(name)])
         return [self.measure(name, {}) for name in names]
+
+    @cached_property
+    def intervals(self) -> xr.Dataset:
+        """The `counts`, in each interval of the period."""
+        return counts_between(self.result, [count.name for count in self.counts], None, None)[0]
 
     @cached_property
     def measures(self) -> list[Measure]:
