@@ -34,9 +34,8 @@ def init(model: str, out: str | None, options: tuple[str, ...]) -> None:
         raise FileError(f"'{out}' exists already. Give -o another name, or delete it first.")
     file = None
     if names_a_file(model):  # A study finds its files from its own folder.
-        file = Path(
-            os.path.relpath(as_path(model).resolve(), as_path(out).resolve().parent)
-        ).as_posix()
+        folder = as_path(out).resolve().parent
+        file = Path(os.path.relpath(as_path(model).resolve(), folder)).as_posix()
     with atomic_write(out, Kind("a study", "TOML", (".toml",), lambda _: False)) as partial:
         partial.write_text(starter_study(loaded, quoted, file), encoding="utf-8", errors="replace")
     click.echo(f"Wrote {quoted}. Edit it, and then run: stochtb run {quoted}")

@@ -38,6 +38,8 @@ def load_model(name: str | os.PathLike[str], /, **options: str) -> Model:
                 f"The model in '{name}' was not built with {option}={value}, and a saved model "
                 "has no other variants. Leave the option out, or save the model again with it."
             )
+    for text in definition.warnings:  # Whoever is sent the model has not seen them.
+        warn(text)
     return restored(definition)
 
 
@@ -60,7 +62,7 @@ def holds_a_model(path: str) -> bool:
 
 def short_name(target: str) -> str:
     """What to name files after: "mine" for "models/mine.model.json"."""
-    return Path(target).stem.removesuffix(".model")
+    return Path(re.sub(r"\.model(?=\.json$)", "", target)).stem
 
 
 def _of_result(path: str | os.PathLike[str]) -> Definition:

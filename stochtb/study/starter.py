@@ -92,13 +92,11 @@ def _scenarios(model: Model) -> Iterator[str]:
         yield f"{'# ' * (position > 1)}[scenarios.{_key(name)}]"
     if len(scenarios) > 1:
         name, example = list(scenarios.items())[1]
-        changes, what = (
-            by_family(model.parameters, example.values),
-            f", as a copy of {name} to edit",
-        )
+        changes = by_family(model.parameters, example.values)
+        what = f", as a copy of {name} to edit"
     else:
-        levers = (x for x, p in model.parameters.items() if p.bounds[0] <= 0 and not p.family)
-        changes, what = dict.fromkeys(islice(levers, 1), Multiply(0.5)), ""
+        halvable = (x for x, p in model.parameters.items() if p.bounds[0] <= 0 and not p.family)
+        changes, what = dict.fromkeys(islice(halvable, 1), Multiply(0.5)), ""
     yield ""
     yield from _prose(f"One of your own{what}. It can set any parameter below.")
     yield "# [scenarios.my_own]"

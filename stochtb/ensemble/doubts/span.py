@@ -23,9 +23,8 @@ def check_span(definition: Definition, settings: Settings) -> None:
     if settings.stop == settings.start:
         return
     problems = [_schedule(definition, settings, x) for x in schedules_of(definition, settings)]
-    for problem in filter(
-        None, [*problems, *_dates(definition, settings), *_pulses(definition, settings)]
-    ):
+    problems += [*_dates(definition, settings), *_pulses(definition, settings)]
+    for problem in filter(None, problems):
         clock = "" if is_calendar(settings.start) else ", which are not calendar years"
         warn(
             f"{problem}. The run's times are {settings.start:.10g} to {settings.stop:.10g}{clock}. "
@@ -39,12 +38,9 @@ def _schedule(definition: Definition, settings: Settings, timed: Timed) -> str:
     points = pairwise(zip(times, values, strict=True))
     changes = [(t if schedule.between == "linear" else u, u) for (t, a), (u, b) in points if a != b]
     first, last = (changes[0][0], changes[-1][1]) if changes else (times[0], times[-1])
-    # The model may have a schedule only to count off knots that are parameters.
-    early, late = (
-        (f"at its {x} value" for x in ("first", "last"))
-        if schedule in definition.schedules
-        else (f"{values[0]:g}", f"{values[-1]:g}")
-    )
+    early, late = f"{values[0]:g}", f"{values[-1]:g}"
+    if schedule in definition.schedules:  # Its values may only number knots that are parameters.
+        early, late = "at its first value", "at its last value"
     # A model's own schedules need not all have begun in a run that is cut short.
     if first >= max(settings.stop, definition.stop if own else settings.stop):
         return f"{what} is {early} throughout, since nothing in it is before {first:.10g}"
@@ -82,10 +78,8 @@ def _dates(definition: Definition, settings: Settings) -> Iterator[str]:
 
 def _pulses(definition: Definition, settings: Settings) -> Iterator[str]:
     """A list of times may run on past the end, and a run may be cut short to resume it."""
-    first, last = (
-        min(settings.start, history_start(definition)),
-        max(settings.stop, definition.stop),
-    )
+    first = min(settings.start, history_start(definition))
+    last = max(settings.stop, definition.stop)
     for name, times in definition.pulses.items():
         if times[0] + ROUNDING < first:
             yield f"The pulse {name!r} never fires at {times[0]:.10g}, before the model has a state"

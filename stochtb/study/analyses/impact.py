@@ -171,8 +171,9 @@ class Visibility(OfModel):
         from stochtb.analysis.totals import main_counts
 
         definition = model._definition()
-        for name in main_counts(definition, definition.variables)[:1]:
-            keywords = {"output": name} | keywords
+        counts = main_counts(definition, definition.variables)
+        if counts and "new_cases" not in definition.variables:
+            keywords = {"output": counts[0]} | keywords
         unused = ["mode", "population"] if "populations" in keywords else ["mode"]
         return visibility(model, **{k: x for k, x in keywords.items() if k not in unused})
 

@@ -118,6 +118,16 @@ def test_a_result_of_release_0_1_gives_its_model(name):
         assert again.p[family]._axes.items() <= again._definition().strata.items()
 
 
+def test_whoever_loads_a_model_hears_its_warnings():
+    model = stochtb.Model("doubtful")
+    model.compartment("people", strata=(age := model.stratum("age", ["0-4", "5+"])))
+    with pytest.warns(stochtb.StochTBWarning):
+        model.ageing(age, 4)
+    model.save("m.json")
+    with pytest.warns(stochtb.StochTBWarning, match="width of 4"):
+        load_model("m.json")
+
+
 def test_it_replaces_only_a_model():
     model = with_everything()
     model.save("m.json")
