@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stochtb.model.notebook import bullets, element, section, table
+from stochtb.model.display.notebook import bullets, element, section, table
 from stochtb.numbers import show_figure, show_interval, show_range
 
 _MOST_ROWS = 200

@@ -14,25 +14,17 @@ from stochtb.files.atomic import forcing
 from stochtb.model import checks
 from stochtb.model.compartments import Part, People, new_cells
 from stochtb.model.definition import Arrow, Cell, Definition, History, Move, Scenario, Variable
-from stochtb.model.expressions.axes import Axes, all_levels, shared_levels
+from stochtb.model.display.overview import overview
+from stochtb.model.expressions.axes import Axes, all_levels
 from stochtb.model.expressions.expression import Expression, Operand, Scope
-from stochtb.model.expressions.graph import STATE, TALLY, in_bulk
-from stochtb.model.family import (
-    family_name,
-    listed,
-    matrices,
-    new_members,
-    share_groups,
-    show_changes,
-)
+from stochtb.model.expressions.graph import in_bulk
+from stochtb.model.family import family_name, new_members, share_groups
 from stochtb.model.flows import OUTSIDE, End, Flow, connect, parts_of, rows
-from stochtb.model.notebook import bullets, element, section, table
 from stochtb.model.parameters import (
     Parameter,
     Role,
     Scheme,
     read_changes,
-    show_value,
     single_values,
 )
 from stochtb.model.population.ageing import band_widths
@@ -45,9 +37,9 @@ from stochtb.model.population.mixing import (
     mixed_by,
 )
 from stochtb.model.pulses import check_pulse, pulse_times
+from stochtb.model.scatter import noise_factor, report_sizes
 from stochtb.model.storage.file import write_model
 from stochtb.model.strata import Stratum, contact_side
-from stochtb.numbers import show_range
 from stochtb.warning import warn
 
 Strata = Stratum | str | Sequence[Stratum | str]
@@ -323,13 +315,8 @@ class Model:
         draw of its own. It is 1 outside stochastic mode, and where the sd is 0.
         """
         checks.new_name("noise", name, self._noises)
-        scope = self._scope
-        spread = _by_strata(scope.expression(sd), self._axes(strata))
-        _check_spread(spread, f"The sd of {name!r}", TALLY, lambda x: x >= 0, "at least 0")
         first = sum(len(noise.nodes) for noise in self._noises.values())
-        numbers = enumerate(spread._nodes.ravel().tolist(), first)
-        nodes = [scope.apply("noise", node, scope.number(i)) for i, node in numbers]
-        factor = Expression(scope, spread._axes, nodes)
+        factor = noise_factor(name, self._scope.expression(sd), self._axes(strata), first)
         self._noises[name] = _variable("noise", factor, meaning or name, "1")
         return factor
 
@@ -474,17 +461,8 @@ class Model:
 
         They are negative binomial with variance mean + mean²/size, or Poisson without a size.
         """
-        expression, sizes = self._scope.expression(mean), None
-        if size is not None:
-            spread = _by_strata(self._scope.expression(size), expression._axes)
-            _check_spread(
-                spread, f"The size of {name!r}", STATE | TALLY, lambda x: x > 0, "above 0"
-            )
-            if spread._axes != expression._axes:
-                raise ModelError(
-                    f"The size of {name!r} must be one value, or one for each level of its mean."
-                )
-            sizes = tuple(spread._nodes.ravel().tolist())
+        expression = self._scope.expression(mean)
+        sizes = None if size is None else report_sizes(name, expression, size)
         self.output(name, expression, meaning=meaning, unit=unit)
         self._observations[name] = sizes
         return expression
@@ -636,32 +614,15 @@ class Model:
     def _repr_html_(self) -> str:
         options = ", ".join(f"{name}={value}" for name, value in self.options.items())
         lines = [self.question, repr(self).strip("<>"), options, self.reference]
-        parameters, tabled = self._parameters, matrices(self._parameters)
-        values = [
-            (name, show_value(p.value), p.unit, show_range(p.range), p.meaning, p.source)
-            for name, p in listed(parameters, tabled).items()
-        ]
-        sets = [
-            (name, s.meaning, "; ".join(show_changes(parameters, s.values)))
-            for name, s in self.scenarios.items()
-        ]
         outputs = [(name, x.unit, x.meaning) for name, x in self.outputs.items()]
         people = [(name, x.meaning) for name, x in self.compartments.items()]
         tables: dict[str, tuple[str, list]] = {
-            "Scenarios": ("name meaning sets", sets),
-            "Parameters": ("name value unit range meaning source", values),
             "Outputs": ("name unit meaning", outputs),
             "Compartments": ("name meaning", people),
             "Flows": ("name meaning", [(n, x.meaning) for n, x in self.flows.items()]),
             "Strata": ("name levels", [(n, ", ".join(x.levels)) for n, x in self.strata.items()]),
         }
-        parts = [element("strong", self.title), *(element("p", line) for line in lines if line)]
-        parts.append(section("Caveats", bullets(self.caveats), shown=True))
-        parts += [section(name, table(x.split(), rows)) for name, (x, rows) in tables.items()]
-        for name, matrix in tabled.items():
-            texts = [show_value(parameters[member].value) for member in matrix.members]
-            parts.append(section(f"Matrix {name}", table(*matrix.table(texts))))
-        return f"<div>{''.join(parts)}</div>"
+        return overview(self.title, lines, self.caveats, self._parameters, self._scenarios, tables)
 
 
 def definition_of(model: Model) -> Definition:
@@ -669,22 +630,6 @@ def definition_of(model: Model) -> Definition:
         advice = f"Load it with load_model({model!r})." if isinstance(model, str) else ""
         raise InputError(f"Expected a stochtb.Model, not {model!r:.60}. {advice}".strip())
     return model._definition()
-
-
-def _by_strata(value: Expression, axes: Axes) -> Expression:
-    """Repeated along any of these strata that it lacks."""
-    axes = shared_levels(axes, value._axes, warn=value._scope.warn)
-    return Expression(value._scope, axes, value._spread(axes))
-
-
-def _check_spread(
-    value: Expression, what: str, barred: int, valid: Callable[[float], bool], rule: str
-) -> None:
-    if value._uses() & barred:
-        raise ModelError(f"{what} must be made of numbers, parameters and schedules.")
-    for op, _, _, number in map(value._scope.nodes.__getitem__, value._nodes.flat):
-        if op == "number" and not (valid(number) and number < inf):
-            raise ModelError(f"{what} is {number:g}, but must be finite and {rule}.")
 
 
 def _variable(kind: str, expression: Expression, meaning: str, unit: str) -> Variable:

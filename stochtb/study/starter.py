@@ -9,7 +9,7 @@ from textwrap import wrap
 
 from stochtb.analysis.totals import main_counts
 from stochtb.model.definition import Scenario
-from stochtb.model.family import by_family, listed, matrices
+from stochtb.model.display.families import by_family, listed, matrices
 from stochtb.model.model import Model
 from stochtb.model.multiply import Multiply
 from stochtb.model.parameters import Change, Parameter

@@ -21,7 +21,7 @@ from stochtb.analysis.totals import adds_over_strata, counts_between, main_count
 from stochtb.ensemble.storage.joined import unrecorded
 from stochtb.ensemble.storage.provenance import origin_of
 from stochtb.errors import InputError
-from stochtb.model.family import matrices
+from stochtb.model.display.families import matrices
 from stochtb.model.schedule import is_calendar
 from stochtb.warning import kept_in
 

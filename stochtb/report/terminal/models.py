@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from stochtb.model.family import listed, matrices, show_changes
+from stochtb.model.display.families import listed, matrices, show_changes
 from stochtb.model.model import Model
 from stochtb.model.parameters import Parameter, show_value
 from stochtb.numbers import show_figure, show_range, show_step
