@@ -47,10 +47,10 @@ def test_building_and_running_a_large_matrix(fastest, report):
 
 
 def test_building_and_running_are_linear_in_flows(race, report):
-    """Rings of districts, since a full matrix grows with their square."""
+    """Chains of districts, since a full matrix grows with their square."""
 
-    def ring(districts):
-        model = stochtb.Model("ring", stop=10)
+    def chain(districts):
+        model = stochtb.Model("chain", stop=10)
         age = model.stratum("age", [f"{x}-{x + 4}" for x in range(0, 80, 5)])
         names = [f"district{i}" for i in range(districts)]
         place = model.stratum("place", names)
@@ -65,7 +65,7 @@ def test_building_and_running_are_linear_in_flows(race, report):
         model.output("new_cases", onset.count)
         stochtb.simulate(model, replicates=16, **SETTINGS)
 
-    more, less = race(lambda: ring(200), lambda: ring(20), rounds=3)
+    more, less = race(lambda: chain(200), lambda: chain(20), rounds=3)
     name, detail = (
         "building and running ten times the districts",
         f"{more:.2f} against {less:.3f} s",

@@ -26,8 +26,8 @@ PAGES = {
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
 # test_who_guide.py runs who.md, which needs WHO's files.
 EXAMPLES = [page for page, text in PAGES.items() if "```python" in text and page != "docs/who.md"]
-# Pages that a reader types from top to bottom, commands and study files included.
 WORKED = {"docs/example-ages.md", "docs/example-districts.md"}
+# Pages that a reader types from top to bottom, commands and study files included.
 WALKS = {"README.md", "docs/tutorial.md", *WORKED}
 
 
