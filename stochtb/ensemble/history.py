@@ -10,12 +10,11 @@ import numpy as np
 from stochtb.engine import layout
 from stochtb.engine.explain import explain
 from stochtb.engine.layout import Stepping
-from stochtb.engine.program.lowering import value_of
 from stochtb.engine.runner import Runner, frozen, stepping
 from stochtb.ensemble.equilibrium import settle
 from stochtb.ensemble.values import in_force
 from stochtb.errors import InputError
-from stochtb.model.definition import Definition, label
+from stochtb.model.definition import Definition, label, value_of
 from stochtb.model.expressions.graph import evaluate
 from stochtb.model.parameters import Value
 

@@ -1,7 +1,7 @@
 """The parameters and scenarios that a run was asked for."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -94,10 +94,7 @@ def _amended(
 
 def in_force(definition: Definition, parameters: Mapping[str, Value]) -> dict[str, Value]:
     """Every parameter's value, in the model's order."""
-    values: dict[str, Value] = {**definition.defaults, **parameters}
-    for name, leader in definition.leaders.items():
-        values[name] = parameters.get(name, values[leader])
-    return values
+    return cast("dict[str, Value]", in_scenario(definition, parameters, {}))
 
 
 def in_scenario(

@@ -48,15 +48,19 @@ def open_file(path: str | os.PathLike[str], kind: str) -> Iterator[BinaryIO]:
         ) from error
 
 
-def is_netcdf(path: str | os.PathLike[str]) -> bool:
-    """By the mark that such a file begins with, or else by its name."""
+def first_bytes(path: str | os.PathLike[str]) -> bytes:
+    """Enough to tell a file's kind, or nothing if it cannot be looked into."""
     file = as_path(path)
     with suppress(OSError):
         if file.is_file():  # Reading a pipe would use it up.
             with file.open("rb") as stream:
-                if stream.read(len(SIGNATURE)) == SIGNATURE:
-                    return True
-    return file.suffix.lower() == ".nc"
+                return stream.read(100)
+    return b""
+
+
+def is_netcdf(path: str | os.PathLike[str]) -> bool:
+    """By the mark that such a file begins with, or else by its name."""
+    return first_bytes(path).startswith(SIGNATURE) or as_path(path).suffix.lower() == ".nc"
 
 
 def read_bytes(path: str | os.PathLike[str], kind: str, *, max_megabytes: int) -> bytes:

@@ -12,7 +12,7 @@ import numpy as np
 
 from stochtb.model.expressions.axes import Axes
 from stochtb.model.expressions.graph import Node, evaluate, in_bulk
-from stochtb.model.multiply import value_at
+from stochtb.model.multiply import InForce, value_at
 from stochtb.model.parameters import Change, Parameter
 from stochtb.model.schedule import Schedule
 from stochtb.model.storage.columns import packed
@@ -132,18 +132,12 @@ class Definition:
 
     def by_default(self, roots: Sequence[int], state: Any = ()) -> list[Any]:
         """The values of nodes at the model's start and its own parameters, in a given state."""
-        values = {
-            "schedule": self.schedules,
-            "parameter": list(self.defaults.values()),
-        }
-        everyone = np.sum(state)
+        values, everyone = list(self.defaults.values()), np.sum(state)
 
         def leaf(node: Node) -> object:
-            if node.op in values:
-                return value_at(values[node.op][node.a], self.start)
             if node.op in ("state", "population"):
                 return state[node.a] if node.op == "state" else everyone
-            return self.start
+            return value_of(self, node, values, self.start)
 
         return evaluate(self.nodes, roots, leaf)
 
@@ -153,6 +147,13 @@ class Definition:
         parts = {x.name: getattr(self, x.name) for x in fields(self)}
         parts["parameters"] = self.entries
         return json.dumps(parts, default=vars, separators=(",", ":"), check_circular=False)
+
+
+def value_of(definition: Definition, node: Node, values: Sequence[InForce], time: float) -> object:
+    """A leaf that does not depend on the state, for NumPy's evaluation of the model's own graph."""
+    if node.op in ("time", "clock"):
+        return time
+    return value_at((definition.schedules if node.op == "schedule" else values)[node.a], time)
 
 
 def label(name: str, levels: dict[str, str]) -> str:

@@ -359,11 +359,12 @@ class Model:
         `widths` are in years: one for all, or one for each band but the last, which nobody leaves
         by ageing. Levels such as "0-4", "5-14" and "15+" give them by their names.
         """
-        (age,) = map(self._strata.__getitem__, self._axes([stratum]))
+        age = self._stratum(stratum)
         young, old = age.levels[:-1], age.levels[1:]
         rates = {x: 1 / width for x, width in zip(young, band_widths(age, widths), strict=True)}
         rate = age.map(rates | {age.levels[-1]: 0}).sel(**{age.name: young})
-        source, target = (self.everyone(age, but=but).sel(**{age.name: x}) for x in (young, old))
+        people = self.everyone(age, but=but)
+        source, target = (people.sel(**{age.name: x}) for x in (young, old))
         return self.flow(name, source, target, rate, meaning=meaning)
 
     def births(
@@ -410,7 +411,7 @@ class Model:
 
         It is a family of parameters by the stratum and by `contact_` + its name, for `exposure`.
         """
-        (own,) = map(self._strata.__getitem__, self._axes([stratum]))
+        own = self._stratum(stratum)
         checked = ContactMatrix(name, matrix, own, rows)
         if (other := contact_side(own.name)) not in self._strata:
             self.stratum(other, own.levels)
@@ -552,13 +553,14 @@ class Model:
             )
         return leader
 
+    def _stratum(self, stratum: Stratum | str) -> Stratum:
+        name = stratum.name if isinstance(stratum, Stratum) else stratum
+        checks.choice("stratum", name, self._strata)
+        return self._strata[name]
+
     def _axes(self, strata: Strata) -> Axes:
-        axes: Axes = {}
-        for stratum in [strata] if isinstance(strata, Stratum | str) else strata:
-            name = stratum.name if isinstance(stratum, Stratum) else stratum
-            checks.choice("stratum", name, self._strata)
-            axes[name] = self._strata[name].levels
-        return axes
+        given = [strata] if isinstance(strata, Stratum | str) else strata
+        return {own.name: own.levels for own in map(self._stratum, given)}
 
     def _definition(self) -> Definition:
         """The model as it now stands: the same object until something changes."""

@@ -2,11 +2,10 @@
 
 import os
 import re
-from contextlib import suppress
 from pathlib import Path
 
 from stochtb.errors import FileError, InputError
-from stochtb.files.text import as_path, is_netcdf
+from stochtb.files.text import as_path, first_bytes, is_netcdf
 from stochtb.library import built_in, list_models
 from stochtb.model import checks
 from stochtb.model.definition import Definition
@@ -52,11 +51,8 @@ def names_a_file(name: object) -> bool:
 
 def holds_a_model(path: str) -> bool:
     """Where a study could stand too. No TOML file starts with a brace."""
-    with suppress(OSError):
-        if as_path(path).is_file():
-            with as_path(path).open("rb") as stream:
-                if stream.read(100).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
-                    return True
+    if first_bytes(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+        return True
     return as_path(path).suffix.lower() in (".json", *_PROGRAMS) or is_netcdf(path)
 
 

@@ -22,7 +22,7 @@ from stochtb.model.expressions.graph import (
     needed,
 )
 from stochtb.model.flows import OUTSIDE
-from stochtb.model.multiply import InForce, value_at
+from stochtb.model.multiply import InForce
 from stochtb.model.quantities import traits_of
 from stochtb.model.schedule import Schedule
 
@@ -202,13 +202,6 @@ class Lowered:
             coefficient = graph.apply(op, left, right)
             self._factored[root] = coefficient, graph.apply(op, left_driver, right_driver)
         return self._factored[root]
-
-
-def value_of(definition: Definition, node: Node, values: Sequence[InForce], time: float) -> object:
-    """A leaf that does not depend on the state, for NumPy's evaluation of the model's own graph."""
-    if node.op in ("time", "clock"):
-        return time
-    return value_at((definition.schedules if node.op == "schedule" else values)[node.a], time)
 
 
 @lru_cache(maxsize=16)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochtb.engine.program.lowering import value_of
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.values import in_scenario, without_followers
-from stochtb.model.definition import Definition
+from stochtb.model.definition import Definition, value_of
 from stochtb.model.expressions.graph import LEAVES, Node, evaluate, needed
 from stochtb.model.multiply import Multiply
 from stochtb.model.parameters import Change, Value

@@ -4,10 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from stochtb.engine.program.lowering import value_of
 from stochtb.ensemble.plan import Plan
 from stochtb.ensemble.values import in_force
-from stochtb.model.definition import Arrow, Definition
+from stochtb.model.definition import Arrow, Definition, value_of
 from stochtb.model.expressions.graph import OPERATIONS, Node, evaluate
 from stochtb.model.flows import OUTSIDE
 from stochtb.warning import warn

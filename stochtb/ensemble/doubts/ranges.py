@@ -56,10 +56,10 @@ def _given(definition: Definition, settings: Settings) -> Iterator[tuple[str, Va
     layers |= {f" in scenario {name!r}": values for name, values in settings.scenarios.items()}
     for where, values in layers.items():
         for name, value in values.items():
-            parameter = definition.parameters[name]
-            own = [parameter.value, *(x.values.get(name) for x in definition.scenarios.values())]
             if isinstance(value, Multiply):  # A factor has no unit to get wrong.
                 continue
+            parameter = definition.parameters[name]
+            own = [parameter.value, *(x.values.get(name) for x in definition.scenarios.values())]
             if parameter.range and (isinstance(value, np.ndarray) or value not in own):
                 yield name, value, where
 

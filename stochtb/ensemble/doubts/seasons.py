@@ -4,10 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from stochtb.engine.program.lowering import value_of
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.values import in_force
-from stochtb.model.definition import Definition
+from stochtb.model.definition import Definition, value_of
 from stochtb.model.expressions.graph import TIME, Node, evaluate, uses_of
 from stochtb.warning import warn
 

@@ -81,12 +81,14 @@ class Births:
         sizes = dict.fromkeys(self._series, 0.0)
         for group, count in zip(self._groups, definition.initial_counts, strict=True):
             sizes[group] += count
+        pools = defaultdict[Schedule | None, float](float)
+        for group, series in self._series.items():
+            pools[series] += sizes[group]
         (begins,) = definition.by_default([definition.history.start])
         for group, series in self._series.items():
             if series is None:
                 continue
-            what = self._called(group)
-            pooled = sum(sizes[other] for other, x in self._series.items() if x == series)
+            what, pooled = self._called(group), pools[series]
             size, aim = pooled if self._shared else sizes[group], series(begins)
             if min(abs(x / aim - 1) for x in (size, pooled)) > _NEAR:
                 yield (

@@ -95,9 +95,11 @@ class Averted(OfResult):
         from stochtb.analysis.totals import CASES_AND_DEATHS, main_counts
         from stochtb.ensemble.storage.provenance import origin_of
 
-        definition, keys = origin_of(result.attrs)[0], self.given()
-        if not definition.variables.keys() & CASES_AND_DEATHS and self.outputs is None:
-            keys["outputs"] = main_counts(definition, set(map(str, result))) or CASES_AND_DEATHS
+        keys = self.given()
+        if self.outputs is None:
+            definition = origin_of(result.attrs)[0]
+            if not definition.variables.keys() & CASES_AND_DEATHS:
+                keys["outputs"] = main_counts(definition, set(map(str, result))) or CASES_AND_DEATHS
         return averted(result, **keys)
 
     def title(self, answer: xr.Dataset) -> str:
