@@ -19,7 +19,7 @@ from stochtb.model.definition import Definition
 from stochtb.model.parameters import Value
 from stochtb.warning import silenced
 
-_DESCRIBING = ("model", "mode", "step_rule", "dt", "seed", "stochtb_version")
+_DESCRIBING = ("model", "mode", "step_rule", "dt", "tolerance", "seed", "stochtb_version")
 
 
 def read_keywords(

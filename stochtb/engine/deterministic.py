@@ -91,13 +91,6 @@ def difference_step(program: Program, stepping: Stepping, work: Rows) -> None:
         work[row] = _plus(work[row], _take_change(program, work, row) * stepping.dt)
 
 
-@inlined
-def slope_step(program: Program, stepping: Stepping, work: Rows) -> None:
-    find_change(program, stepping, work, 0.0, LOWEST_RATE)
-    for row in range(STATE, STATE + program.cells):
-        work[row] = _take_change(program, work, row)
-
-
 @compiled
 def runge_kutta_step(
     program: Program, schedules: Schedules, stepping: Stepping, work: Rows, time: float

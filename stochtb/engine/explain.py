@@ -10,7 +10,14 @@ from stochtb.model.expressions.graph import needed
 from stochtb.numbers import show_step
 
 
-def explain(definition: Definition, fault: Fault, where: str, dt: float, save_every: float) -> str:
+def explain(
+    definition: Definition,
+    fault: Fault,
+    where: str,
+    dt: float | None = None,
+    save_every: float = 1.0,
+) -> str:
+    """Without a `dt`, the steps were adaptive."""
     arrow = definition.arrows[fault.arrow]
     flow, when = label(arrow.flow, arrow.levels), f"at time {fault.time:.10g} {where}".strip()
     if fault.kind == layout.BAD_RATE and arrow.flow == definition.births and fault.value < 0:
@@ -34,6 +41,11 @@ def explain(definition: Definition, fault: Fault, where: str, dt: float, save_ev
         return (
             f"The pulse {arrow.flow!r} would move a share of {fault.value:.6g} of {source} {when}. "
             "A share, and the sum of those to several targets, must be from 0 to 1."
+        )
+    if dt is None:
+        return (
+            f"{source} empties at {fault.value:.4g} per year {when}, too fast to solve. Check the "
+            "rates that leave it: time is in years. If they are right, give the model a smaller dt."
         )
     advice = f"Use dt={show_step(_step_for(fault.fastest, save_every))} or smaller."
     if _is_noisy(definition, arrow.source):

@@ -11,7 +11,7 @@ from stochtb.engine.simd.lanes import Floats, Mask, Rows, any_of, floats, where
 # Rounding can leave a rate such as 1 - 0.9 - 0.1 just below zero, or rate × dt just above 1.
 LOWEST_RATE = -1e-12
 MOST_EXPOSURE = 1 + 1e-12
-_FINITE = 1e300
+FINITE = 1e300
 _SAFE_FACTOR = 1e140
 
 
@@ -39,7 +39,7 @@ def rate_of(route: Record, work: Rows) -> Floats:
 @inlined
 def exposure_limit(source: Record, linear: bool) -> float:
     """The most that a source's total rate × dt may be."""
-    return MOST_EXPOSURE if linear and not source.counted else _FINITE
+    return MOST_EXPOSURE if linear and not source.counted else FINITE
 
 
 @compiled
@@ -61,7 +61,7 @@ def blame(program: Program, source: Record, work: Rows, failed: Mask, too_many: 
     culprit, value = floats(source.first), total_rate(program, source, work)
     for index in range(source.first, source.end):
         rate = rate_of(program.exits[index], work)
-        bad = ~((rate >= LOWEST_RATE) & (rate < _FINITE))
+        bad = ~((rate >= LOWEST_RATE) & (rate < FINITE))
         kind = where(bad, layout.BAD_RATE, kind)
         culprit, value = where(bad, index, culprit), where(bad, rate, value)
     fastest = floats(0.0)

@@ -7,7 +7,7 @@ from stochtb.engine.compiling import compiled, inlined, seldom_called
 from stochtb.engine.faults import check_factors
 from stochtb.engine.layout import CLOCK, TIME, Program, Record, Schedules
 from stochtb.engine.random.gamma import draw_noise
-from stochtb.engine.simd.lanes import WIDTH, Rows, any_of, floats, fma, sqrt, where
+from stochtb.engine.simd.lanes import WIDTH, Floats, Rows, any_of, floats, fma, sqrt, where
 
 
 @compiled
@@ -49,11 +49,11 @@ def _apply(instruction: Record, work: Rows) -> None:
     elif op == layout.NOISE:
         draw_noise(instruction, work)
     else:
-        _apply_libm(instruction, work)
+        apply_libm(instruction, work)
 
 
 @compiled
-def _apply_libm(instruction: Record, work: Rows) -> None:
+def apply_libm(instruction: Record, work: Rows) -> None:
     """A user's argument can be anything, so these take libm's care over infinities and signs."""
     seldom_called()
     last_a = last_b = value = math.nan
@@ -78,6 +78,20 @@ def _apply_libm(instruction: Record, work: Rows) -> None:
 @inlined
 def set_time(program: Program, schedules: Schedules, work: Rows, time: float, clock: float) -> bool:
     """Bring up to date whatever depends on time alone, and say whether any of it can have moved."""
+    return set_times(program, schedules, work, floats(time), floats(clock), time, clock)
+
+
+@compiled
+def set_times(
+    program: Program,
+    schedules: Schedules,
+    work: Rows,
+    time: Floats,
+    clock: Floats,
+    on_line: float,
+    on_step: float,
+) -> bool:
+    """For runs at different times. The last two pick the piece of linear and of step schedules."""
     moved = program.reads_time or math.isnan(work[TIME, 0])  # as it is before a run starts
     work[TIME], work[CLOCK] = time, clock
     for index in range(program.stages[layout.SWITCH], program.stages[layout.TIMED]):
@@ -87,8 +101,8 @@ def set_time(program: Program, schedules: Schedules, work: Rows, time: float, cl
         moved |= any_of(work[switch.out] != before)
     for index in range(len(schedules.table)):
         schedule = schedules.table[index]
-        value = _look_up(schedules, schedule, time if schedule.linear else clock)
-        if value != work[schedule.row, 0]:
+        value = _look_up(schedules, schedule, time, on_line if schedule.linear else on_step)
+        if any_of(value != work[schedule.row]):
             work[schedule.row], moved = value, True
     if moved:
         evaluate(program, work, layout.TIMED)
@@ -96,14 +110,14 @@ def set_time(program: Program, schedules: Schedules, work: Rows, time: float, cl
 
 
 @inlined
-def _look_up(schedules: Schedules, schedule: Record, time: float) -> float:
+def _look_up(schedules: Schedules, schedule: Record, time: Floats, piece: float) -> Floats:
     times, values = schedules.times, schedules.values
     low, high = int(schedule.first), int(schedule.end)
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if times[middle] <= time else (low, middle)
-    if not schedule.linear or high == schedule.end or time <= times[low]:
-        return values[low]
+        low, high = (middle, high) if times[middle] <= piece else (low, middle)
+    if not schedule.linear or high == schedule.end or piece <= times[low]:
+        return floats(values[low])
     share = (time - times[low]) / (times[high] - times[low])
     return values[low] + share * (values[high] - values[low])
 
@@ -117,7 +131,7 @@ def hold_factors(program: Program, work: Rows) -> None:
 
 
 @inlined
-def integrate(program: Program, work: Rows, span: float) -> None:
+def integrate(program: Program, work: Rows, span: Floats) -> None:
     """Before the step's events."""
     hold_factors(program, work)
     for index in range(len(program.integrals)):

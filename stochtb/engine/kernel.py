@@ -7,9 +7,21 @@ import numpy as np
 from stochtb.engine import layout
 from stochtb.engine.compiling import Kernel, compiled, inlined
 from stochtb.engine.delivery import deliver
-from stochtb.engine.deterministic import difference_step, runge_kutta_step, slope_step
+from stochtb.engine.deterministic import difference_step, runge_kutta_step
 from stochtb.engine.interpreter import evaluate, integrate, set_time, weigh
-from stochtb.engine.layout import FAULT, FAULT_ROWS, Program, Schedules, Sheet, Stepping
+from stochtb.engine.layout import (
+    FAULT,
+    FAULT_ROWS,
+    Elimination,
+    Equations,
+    Program,
+    Schedules,
+    Sheet,
+    Stepping,
+)
+from stochtb.engine.ode.adaptive import reset, solve_between
+from stochtb.engine.ode.equilibrium import settle
+from stochtb.engine.ode.live import Live
 from stochtb.engine.pulses import fire
 from stochtb.engine.random.philox import set_step
 from stochtb.engine.rounding import round_state
@@ -20,9 +32,14 @@ from stochtb.engine.stochastic import stochastic_step
 @Kernel
 def advance(
     program: Program,
+    equations: Equations,
+    live: Live,
+    order: Elimination,
     schedules: Schedules,
     stepping: Stepping,
+    stops: np.ndarray,  # of adaptive steps
     workspace: np.ndarray,
+    spare: np.ndarray,  # more rows, for adaptive steps or an equilibrium
     stirring: np.ndarray,  # room for a list of the sources
     input_rows: np.ndarray,
     inputs: np.ndarray,  # [vector, input, lane]
@@ -36,7 +53,8 @@ def advance(
         for i in range(len(input_rows)):
             work[input_rows[i]] = rows_of(inputs[vector])[i]
         work[FAULT], work[layout.TIME] = 0.0, nan
-        _run(program, schedules, stepping, work, stirring, rows_of(saved), cancelled)
+        solver = equations, live, order, stops, rows_of(spare)
+        _run(program, solver, schedules, stepping, work, stirring, rows_of(saved), cancelled)
         deliver(rows_of(saved), sheet, vector * WIDTH)
         for i in range(FAULT_ROWS):
             rows_of(faults[vector])[i] = work[FAULT + i]
@@ -45,6 +63,7 @@ def advance(
 @compiled
 def _run(
     program: Program,
+    solver: tuple[Equations, Live, Elimination, np.ndarray, Rows],
     schedules: Schedules,
     stepping: Stepping,
     work: Rows,
@@ -54,39 +73,47 @@ def _run(
 ) -> None:
     evaluate(program, work, layout.ONCE)
     _clear_tallies(program, work)
-    fired = 0
-    for taken in range(stepping.saves * stepping.steps_per_save + 1):
+    equations, live, order, stops, spare = solver
+    adaptive, fired, save = stepping.mode == layout.ADAPTIVE, 0, 0
+    if adaptive:
+        reset(live, spare)
+    for taken in range(len(stops) if adaptive else stepping.saves * stepping.steps_per_save + 1):
         step = stepping.first_step + taken
-        time = stepping.origin + step / stepping.per_year
+        time = stops[taken].time if adaptive else stepping.origin + step / stepping.per_year
         set_step(work, step)
         moved = set_time(program, schedules, work, time, time + stepping.lead)
         if taken == 0 and stepping.mode == layout.STOCHASTIC:
             round_state(program, work)
         evaluate(program, work, layout.STEPPED)
-        if taken % stepping.steps_per_save == 0:
-            save = taken // stepping.steps_per_save
+        if stops[taken].saved if adaptive else taken % stepping.steps_per_save == 0:
             _report(program, work, saved, save * len(program.outputs))
             if save == stepping.saves:
                 return
+            save += 1
         if cancelled[0]:
             return
         while schedules.firings[fired].step == step:
             fire(program, schedules, stepping, work, schedules.firings[fired], time)
             fired += 1
-        if stepping.mode == layout.ODE:
+        if stepping.mode == layout.STOCHASTIC or stepping.mode == layout.DETERMINISTIC:
+            integrate(program, work, stepping.dt)
+            if stepping.mode == layout.STOCHASTIC:
+                stale = layout.ONCE if taken == 0 else layout.TIMED if moved else layout.STEPPED
+                stochastic_step(program, stepping, work, stale, stirring)
+            else:
+                difference_step(program, stepping, work)
+            weigh(program, work)
+        elif stepping.mode == layout.ODE:
             runge_kutta_step(program, schedules, stepping, work, time)
-            continue
-        integrate(program, work, stepping.dt)
-        if stepping.mode == layout.STOCHASTIC:
-            stale = layout.ONCE if taken == 0 else layout.TIMED if moved else layout.STEPPED
-            stochastic_step(program, stepping, work, stale, stirring)
-        elif stepping.mode == layout.DETERMINISTIC:
-            difference_step(program, stepping, work)
-        elif stepping.mode == layout.SLOPE:
-            slope_step(program, stepping, work)
+        elif adaptive:
+            span = time, stops[taken + 1].time
+            solve_between(
+                program, equations, live, schedules, stepping, work, spare, *span, cancelled
+            )
+        elif stepping.mode == layout.SETTLE:
+            settle(program, equations, order, work, spare, cancelled)
         else:
             work[FAULT] = layout.UNKNOWN_MODE
-        weigh(program, work)
 
 
 @inlined

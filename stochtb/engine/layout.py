@@ -41,7 +41,8 @@ STATE = PICKS + (FEW + 3) // 4
     LATER,  # then one row for each exit, and a last: the summed rate of it and all later ones
 ) = range(4)
 
-STOCHASTIC, DETERMINISTIC, ODE, SLOPE = range(4)  # A SLOPE step swaps the state for its derivative.
+# An ODE step has a fixed length. A SETTLE step swaps the state for its equilibrium.
+STOCHASTIC, DETERMINISTIC, ODE, ADAPTIVE, SETTLE = range(5)
 # The kinds of fault. The last two are the kernel's own: it has no code for what it was given.
 BAD_RATE, BAD_SHARE, TOO_FAST, TOO_MANY, UNKNOWN_OPCODE, UNKNOWN_MODE = range(1, 7)
 
@@ -59,6 +60,9 @@ LESS, AT_MOST, GATE, SQRT, NOISE = range(6, 11)
 POWER, EXP, LOG, SIN, COS = range(11, 16)
 
 MOST_PEOPLE = 2.0**53  # Counts are held as floats, which are exact up to here.
+INSTANT = 1e-9  # years: with adaptive steps, times this close are one
+# The most that a rate × the model's dt may be with adaptive steps, which bounds their number.
+MOST_ADAPTIVE_EXPOSURE = 1024.0
 
 
 def _record(*names: str) -> np.dtype:
@@ -82,6 +86,15 @@ FIRING = np.dtype(
 # A tally times a factor that changes. The row after `total` holds the tally as it was last seen,
 # and `held` the factor as it was when the step began.
 WEIGHT = _record("total", "tally", "factor", "held")
+# People a year are the coefficient times the flux, which is the people times a driver.
+TERM = _record("coefficient", "flux", "people")
+# A cell's terms: what leaves it up to `middle`, and then what arrives.
+SUM = _record("cell", "first", "middle", "end")
+COUNT = _record("coefficient", "flux", "people", "tally")
+STOP = np.dtype([("time", float), ("saved", np.int64)])
+# A row of a sparse matrix, with its source's exits. Each of its entries is in the column of a cell.
+PIVOT = _record("first", "diagonal", "end", "first_exit", "end_exit")
+ENTRY = _record("cell", "pivot")
 SCHEDULE = _record("row", "first", "end", "linear")
 # Where an output goes: to one `cell` of a variable that is `width` wide, after `start` other cells.
 COLUMN = _record("start", "width", "cell", "form")
@@ -107,6 +120,23 @@ class Program(NamedTuple):
     first_tally: int
     end_tally: int
     reads_time: bool  # other than through a switch
+    rows: int  # of the workspace
+
+
+class Equations(NamedTuple):
+    """The flows as sums. Only adaptive steps and equilibria have them."""
+
+    terms: np.ndarray  # of TERM, cell after cell
+    sums: np.ndarray  # of SUM
+    counts: np.ndarray  # of COUNT
+    dates: np.ndarray  # the rows of times that each run's steps land on
+    watched: np.ndarray  # the rows, besides the state's, whose error keeps a step short
+    blind: bool  # Some switch has no date, so no step may be longer than dt.
+
+
+class Elimination(NamedTuple):
+    pivots: np.ndarray  # of PIVOT, in order
+    entries: np.ndarray  # of ENTRY
 
 
 class Schedules(NamedTuple):
@@ -127,7 +157,7 @@ class Sheet(NamedTuple):
 
 
 class Stepping(NamedTuple):
-    """Step number i starts at time origin + i / per_year."""
+    """Step number i starts at time origin + i / per_year. With adaptive steps, it is a stop."""
 
     mode: int
     linear: bool
@@ -138,3 +168,4 @@ class Stepping(NamedTuple):
     first_step: int
     steps_per_save: int
     saves: int  # after the one at the start
+    tolerance: float = 0.0

@@ -10,20 +10,26 @@ from numpy.typing import ArrayLike
 
 from stochtb.engine import layout
 from stochtb.engine.kernel import advance
-from stochtb.engine.layout import Schedules, Sheet, Stepping
+from stochtb.engine.layout import Elimination, Schedules, Sheet, Stepping
+from stochtb.engine.ode import adaptive, equilibrium
+from stochtb.engine.ode.live import room_for
+from stochtb.engine.ode.stops import firings_between, stops_of
 from stochtb.engine.program.assembly import assemble
+from stochtb.engine.program.elimination import elimination_of
 from stochtb.engine.program.lowering import Value, parts_of, pattern_of
 from stochtb.engine.random.philox import key_of, set_key
 from stochtb.engine.simd.lanes import WIDTH
 from stochtb.errors import ModelError
 from stochtb.model.definition import Definition
 from stochtb.model.model import Model
-from stochtb.model.schedule import ROUNDING, Schedule, lead
+from stochtb.model.schedule import Schedule, lead
 
 MODES = {"stochastic": layout.STOCHASTIC, "deterministic": layout.DETERMINISTIC, "ode": layout.ODE}
 _NEAR = 1e-6  # Times closer than this share of a step are the same time.
 _CACHE_LINE = 64
 _UNKNOWN = {layout.UNKNOWN_OPCODE: "an opcode", layout.UNKNOWN_MODE: "a mode"}
+_NO_STOPS = np.empty(0, layout.STOP)
+_NO_ORDER = Elimination(np.empty(0, layout.PIVOT), np.empty(0, layout.ENTRY))
 
 
 class Fault(NamedTuple):
@@ -54,16 +60,28 @@ def stepping(mode: str, rule: str, start: float, dt: float, steps: int, saves: i
     return Stepping(MODES[mode], linear, dt, origin, per_year, lead(dt), first, steps, saves)
 
 
-def frozen(time: float, dt: float, steps: int | None) -> Stepping:
-    """ODE steps under the rates of just before `time`; without `steps`, the state's derivative."""
-    mode = layout.SLOPE if steps is None else layout.ODE
-    return Stepping(mode, True, dt, time, inf, -1e-9, 0, steps or 1, 1)
+class Solving(NamedTuple):
+    """Adaptive steps through these times, each of which is saved. `dt` is the model's own."""
+
+    times: np.ndarray
+    tolerance: float
+    dt: float
+
+    @property
+    def saves(self) -> int:
+        return len(self.times) - 1
+
+
+def settling(time: float) -> Stepping:
+    """To the equilibrium under the rates of just before `time`."""
+    return Stepping(layout.SETTLE, True, 1.0, time, inf, -layout.INSTANT, 0, 1, 1)
 
 
 class Runner:
     """`values` has one for each parameter, in order; an array holds one for each draw.
 
-    `outputs` are the nodes to report. Without them, the state is reported.
+    `outputs` are the nodes to report. Without them, the state is reported. `solving` is for
+    adaptive steps and equilibria.
     """
 
     def __init__(
@@ -71,15 +89,18 @@ class Runner:
         definition: Definition,
         values: Sequence[Value],
         outputs: tuple[int, ...] | None = None,
+        solving: bool = False,
     ) -> None:
-        pattern = tuple(map(pattern_of, values))
-        self._program, constants, rows, self._arrows, self._firings = assemble(
-            definition, pattern, outputs
+        self._definition, pattern = definition, tuple(map(pattern_of, values))
+        self._program, self._equations, constants, rows, self._arrows, self._firings = assemble(
+            definition, pattern, outputs, solving
         )
         self._constants = constants.copy()
         self._arrays: dict[int, np.ndarray] = {}
         table, times, levels = [], [], []  # type: list[tuple[int, ...]], list[float], list[float]
         inputs = [*definition.schedules, *parts_of(values)]
+        # Those that only an output reads count too, so that `record` has no effect on the steps.
+        self._knotted = [x for x in inputs if isinstance(x, Schedule)] if solving else []
         for index, row in rows.items():
             value = inputs[index]
             if isinstance(value, Schedule):
@@ -99,7 +120,7 @@ class Runner:
 
     def run(
         self,
-        steps: Stepping,
+        steps: Stepping | Solving,
         state: np.ndarray,
         draws: np.ndarray,
         cancelled: np.ndarray | None = None,
@@ -116,7 +137,7 @@ class Runner:
         self,
         memory: np.ndarray,
         columns: np.ndarray,
-        steps: Stepping,
+        steps: Stepping | Solving,
         state: np.ndarray,
         draws: np.ndarray,
         scale: ArrayLike = 1.0,
@@ -129,7 +150,19 @@ class Runner:
         one. Setting `cancelled[0]` from another thread ends the work early.
         """
         program, runs = self._program, len(state)
-        vectors = -(-runs // WIDTH)
+        vectors, stops, order, spare = -(-runs // WIDTH), _NO_STOPS, _NO_ORDER, 0
+        if isinstance(steps, Solving):
+            times, tolerance, dt = steps
+            stops, firings = stops_of(times, lead(dt), self._knotted, self._firings)
+            steps = Stepping(
+                layout.ADAPTIVE, True, dt, 0.0, 1.0, lead(dt), 0, 1, steps.saves, tolerance
+            )
+            spare = adaptive.spare_rows(program, self._equations)
+        else:
+            firings = _firings_in(steps, self._firings)
+        if steps.mode == layout.SETTLE:
+            order = elimination_of(self._definition)
+            spare = equilibrium.spare_rows(program, order)
         workspace = _aligned(len(self._constants))
         workspace[:] = self._constants[:, None]
         workspace[layout.NOISE_STEP] = steps.dt if steps.mode == layout.STOCHASTIC else inf
@@ -147,9 +180,14 @@ class Runner:
         faults = np.empty((vectors, layout.FAULT_ROWS, WIDTH))
         advance(
             program,
-            Schedules(*self._schedules, _firings_in(steps, self._firings)),
+            self._equations,
+            room_for(program, self._equations),
+            order,
+            Schedules(*self._schedules, firings),
             steps,
+            stops,
             workspace,
+            _aligned(spare),
             np.zeros(len(program.sources), np.int32),
             rows,
             np.ascontiguousarray(inputs.reshape(len(rows), vectors, WIDTH).swapaxes(0, 1)),
@@ -168,19 +206,12 @@ class Runner:
 
 
 def _firings_in(steps: Stepping, firings: np.ndarray) -> np.ndarray:
-    """Those of a run, each with the step that holds its time.
-
-    Which run a pulse belongs to does not depend on dt, so that of two runs that meet, one has it.
-    """
+    """Those of a run, each with the step that holds its time."""
     first, end = steps.first_step, steps.first_step + steps.saves * steps.steps_per_save
-    start, stop = (steps.origin + step / steps.per_year for step in (first, end))
-    own = firings[slice(*np.searchsorted(firings["time"] + ROUNDING, [start, stop]))]
-    table = np.zeros(len(own) + 1, layout.FIRING)
-    table[:-1], table["step"][-1] = own, end + 1
-    step = np.floor((own["time"] + steps.lead - steps.origin) * steps.per_year)
-    table["step"][:-1] = step.clip(first, end - 1)
-    table["time"][:-1] = own["time"].clip(start)
-    return table
+    own = firings_between(firings, *(steps.origin + step / steps.per_year for step in (first, end)))
+    step = np.floor((own["time"][:-1] + steps.lead - steps.origin) * steps.per_year)
+    own["step"][:-1] = step.clip(first, end - 1)
+    return own
 
 
 @cache
@@ -188,7 +219,8 @@ def prepare() -> None:
     """Load or compile the kernel in the calling thread, where Ctrl-C can interrupt it."""
     model = Model("empty")
     model.compartment("nobody")
-    Runner(model._definition(), []).run(frozen(0.0, 1.0, None), np.zeros((1, 1)), np.zeros(1, int))
+    steps = stepping("ode", "linear", 0.0, 1.0, 1, 0)
+    Runner(model._definition(), []).run(steps, np.zeros((1, 1)), np.zeros(1, int))
 
 
 def _aligned(rows: int) -> np.ndarray:

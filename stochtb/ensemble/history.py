@@ -1,26 +1,21 @@
 """How a model reaches the start of a run: its initial counts, equilibrium, moves and past."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import pairwise
-from math import ceil, floor
 
 import numpy as np
 
 from stochtb.engine import layout
 from stochtb.engine.explain import explain
 from stochtb.engine.layout import Stepping
-from stochtb.engine.runner import Runner, frozen, stepping
-from stochtb.ensemble.equilibrium import settle
+from stochtb.engine.runner import Runner, Solving, settling
 from stochtb.ensemble.values import in_force
 from stochtb.errors import InputError
 from stochtb.model.definition import Definition, label, value_of
 from stochtb.model.expressions.graph import evaluate
 from stochtb.model.parameters import Value
 
-_MOST_HALVINGS = 10
-_MOST_STEPS = 10**7
-_FILLING_STEPS = 16  # Each carries people four flows further, into all that they can reach.
+_MOST_STEPS = 10**7  # of the history's dt
 
 
 class BeforeHistoryError(InputError):
@@ -36,9 +31,10 @@ class History:
         parameters: Mapping[str, Value],
         draws: np.ndarray,  # positions in the arrays of parameters
         labels: np.ndarray | None,  # of all draws, to name them by
+        tolerance: float,
         cancelled: np.ndarray,
     ) -> None:
-        self._definition, self._parameters = definition, parameters
+        self._definition, self._parameters, self._tolerance = definition, parameters, tolerance
         self._draws, self._labels, self._cancelled = draws, labels, cancelled
         self._values = list(in_force(definition, parameters).values())
         self.state = np.zeros((len(draws), len(definition.cells)))
@@ -64,14 +60,10 @@ class History:
         self._set_initial(rows, first)
         declared = self.state[rows].sum(axis=1)
         if history.equilibrium is not None:
-            self._settle(self._alive(rows), min(first, start), history.equilibrium)
+            self._settle(rows, min(first, start), history.equilibrium)
         self._move(self._alive(rows), first)
-        legs = [(first, min(start, definition.start), history.dt)]
-        legs += [(definition.start, start, min(history.dt, definition.dt))]
-        for begin, end, dt in legs:
-            for piece in _on_grid(begin, end, definition.start, dt):
-                runner = Runner(definition, self._values)
-                self._run(runner, self._alive(rows), partial(_between, *piece), dt)
+        self._advance(rows, first, min(start, definition.start), history.dt)
+        self._advance(rows, definition.start, start, min(history.dt, definition.dt))
         # A closed population must keep its exact size through the solvers' rounding.
         total = self.state[rows].sum(axis=1)
         closed = (total > 0) & (total != declared) & (abs(total - declared) <= 1e-9 * declared)
@@ -87,20 +79,8 @@ class History:
             )
 
     def _settle(self, rows: np.ndarray, time: float, changes: Mapping[str, Value]) -> None:
-        definition, dt = self._definition, self._definition.history.dt
-        runner = Runner(
-            definition, list(in_force(definition, {**self._parameters, **changes}).values())
-        )
-        self._run(runner, rows, lambda dt: frozen(time, dt, _FILLING_STEPS), dt)
-
-        def slope(state: np.ndarray, draws: np.ndarray) -> np.ndarray:
-            # Only the sign of a rate matters here, not its speed.
-            saved, faults = runner.run(frozen(time, 1e-200, None), state, draws)
-            saved[list(faults)] = np.nan
-            return saved[:, -1]
-
-        rows = self._alive(rows)
-        self.state[rows] = settle(slope, self.state[rows], self._draws[rows])
+        values = in_force(self._definition, {**self._parameters, **changes})
+        self._run(list(values.values()), rows, settling(time))
         for row in rows[np.isnan(self.state[rows]).any(axis=1)]:
             self._fail(
                 row,
@@ -124,26 +104,24 @@ class History:
                 "negative or sum to more than 1{}.",
             )
 
-    def _run(
-        self, runner: Runner, rows: np.ndarray, steps: Callable[[float], Stepping], dt: float
-    ) -> None:
-        """Solve the ODE, and again with half the step for the draws that were too fast for it."""
-        for halvings in range(_MOST_HALVINGS + 1):
-            if not rows.size:
-                return
-            step = dt / 2**halvings
-            saved, faults = runner.run(
-                steps(step), self.state[rows], self._draws[rows], cancelled=self._cancelled
+    def _advance(self, rows: np.ndarray, begin: float, end: float, dt: float) -> None:
+        if (end - begin) / dt > _MOST_STEPS:
+            raise InputError(
+                f"The history from {begin:g} to {end:g} is too long to solve. "
+                "Give the start state as `initial`."
             )
-            again = np.zeros(len(rows), bool)
-            for i, fault in faults.items():
-                again[i] = fault.kind == layout.TOO_FAST and halvings < _MOST_HALVINGS
-                if not again[i]:
-                    where = f"in the history{self._in_draw(rows[i])}"
-                    message = explain(self._definition, fault, where, step, 1.0)
-                    self.failures.setdefault(int(self._draws[rows[i]]), message)
-            self.state[rows[~again]] = saved[~again, -1]
-            rows = rows[again]
+        if end - begin > layout.INSTANT:
+            self._run(self._values, rows, Solving(np.array([begin, end]), self._tolerance, dt))
+
+    def _run(self, values: Sequence[Value], rows: np.ndarray, steps: Stepping | Solving) -> None:
+        if not (rows := self._alive(rows)).size:
+            return
+        runner = Runner(self._definition, values, solving=True)
+        saved, faults = runner.run(steps, self.state[rows], self._draws[rows], self._cancelled)
+        for i, fault in faults.items():
+            message = explain(self._definition, fault, f"in the history{self._in_draw(rows[i])}")
+            self.failures.setdefault(int(self._draws[rows[i]]), message)
+        self.state[rows] = saved[:, -1]
 
     def _fixed(self, nodes: Sequence[int], rows: np.ndarray, time: float) -> np.ndarray:
         """[row, node] for nodes that do not depend on the state."""
@@ -163,26 +141,3 @@ class History:
 
     def _fail(self, row: int, message: str) -> None:
         self.failures.setdefault(int(self._draws[row]), message.replace("{}", self._in_draw(row)))
-
-
-def _on_grid(begin: float, end: float, anchor: float, dt: float) -> list[tuple[float, float]]:
-    """Whole steps counted from the anchor, and a part step at each end that needs one.
-
-    Stretching the steps instead would make a change on 1 January fall inside one.
-    """
-    near = 1e-6 * dt
-    first = min(anchor + ceil((begin - anchor - near) / dt) * dt, end)
-    last = max(anchor + floor((end - anchor + near) / dt) * dt, first)
-    return [(a, b) for a, b in pairwise([begin, first, last, end]) if b - a > near and end > begin]
-
-
-def _between(begin: float, end: float, dt: float) -> Stepping:
-    """Equal steps of at most dt."""
-    if (end - begin) / dt > _MOST_STEPS:
-        raise InputError(
-            f"The history from {begin:g} to {end:g} would take more than {_MOST_STEPS:,} steps. "
-            "Give the start state as `initial`."
-        )
-    steps = max(1, ceil((end - begin) / dt - 1e-9))
-    whole = stepping("ode", "linear", 0.0, (end - begin) / steps, steps, 1)
-    return whole._replace(origin=begin)

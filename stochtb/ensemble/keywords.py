@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
+from stochtb.errors import InputError
 from stochtb.model.checks import choice, number, whole_number
 
 if TYPE_CHECKING:
@@ -24,7 +25,17 @@ Mode = Literal["stochastic", "deterministic", "ode"]
 StepRule = Literal["linear", "exponential"]
 History = Literal["rerun", "base"]  # of the analyses that run many draws
 
+TOLERANCE = 1e-8
+_TOLERANCES = 1e-13, 1e-2  # Rounding errors are above the first.
+
 _positive = partial(number, positive=True)
+
+
+def _tolerance(name: str, given: Any) -> float:
+    tolerance, (least, most) = _positive(name, given), _TOLERANCES
+    if not least <= tolerance <= most:
+        raise InputError(f"{name} must be from {least:g} to {most:g}, not {tolerance:g}.")
+    return tolerance
 
 
 class Keyword(NamedTuple):
@@ -65,8 +76,11 @@ class Keywords:
         "number", "--start YEAR", "The first time reported.", number)
     stop: float = _keyword(
         "number", "--stop YEAR", "The last time reported.", number, in_fits=False)
-    dt: float = _keyword(
+    dt: float = _keyword(  # With adaptive steps, it is the model's own.
         "number", "--dt YEARS", "The step, such as 0.1 or 1/48.", _positive)
+    tolerance: float | None = _keyword(
+        "number", "--tolerance ERROR", "The relative error of an ODE without dt, or a history.",
+        _tolerance)
     save_every: float = _keyword(
         "number", "--save-every YEARS", "The time between saved states.", _positive,
         default=1.0, in_fits=False)

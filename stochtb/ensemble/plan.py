@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stochtb.engine.explain import explain
+from stochtb.engine.layout import Stepping
 from stochtb.engine.program.lowering import Switch, Value
-from stochtb.engine.runner import Addresses, Runner, stepping
+from stochtb.engine.runner import Addresses, Runner, Solving, stepping
 from stochtb.engine.simd.lanes import WIDTH
+from stochtb.ensemble.keywords import TOLERANCE
 from stochtb.ensemble.parallel.dask import Cluster
 from stochtb.ensemble.parallel.threads import Workers
 from stochtb.ensemble.settings import Settings
@@ -85,17 +87,10 @@ class Plan:
         place = (block.scenario, draws, replicates)
         sizes = [len(draws) * (times.saves + 1) * x.width for x in variables.values()]
         memory = np.empty(sum(sizes))
-        faults = Runner(self.definition, self._values(name), nodes).fill(
+        faults = Runner(self.definition, self._values(name), nodes, times.adaptive).fill(
             memory,
             columns_of(self.definition, settings.record, settings.mode == "stochastic"),
-            stepping(
-                settings.mode,
-                settings.step_rule,
-                times.start,
-                times.dt,
-                times.steps_per_save,
-                times.saves,
-            ),
+            self._steps(),
             np.broadcast_to(self.state, (*settings.shape, self.state.shape[-1]))[place],
             draws,
             np.broadcast_to(self.scale, settings.shape)[place],
@@ -109,8 +104,10 @@ class Plan:
                 if settings.draws is not None and settings.draws_named:
                     where += f", draw {addresses.draws[run]}"
                 where += "" if settings.seed is None else f", replicate {addresses.replicates[run]}"
-                message = explain(self.definition, fault, where, times.dt, times.save_every)
-                failures[int(draws[run])] = message
+                dt = None if times.adaptive else times.dt
+                failures[int(draws[run])] = explain(
+                    self.definition, fault, where, dt, times.save_every
+                )
         if cancelled is not None and cancelled[0]:
             raise SimulationError("The run was cancelled.")
         values, first = {}, 0
@@ -130,6 +127,13 @@ class Plan:
                 largest = max(int(values.max()), -int(values.min()))
                 outcome.values[name] = values.astype(np.min_scalar_type(-largest - 1))
         return outcome
+
+    def _steps(self) -> Stepping | Solving:
+        settings, times = self.settings, self.settings.times
+        if times.adaptive:
+            return Solving(times.labels(), settings.tolerance or TOLERANCE, times.dt)
+        grid = times.start, times.dt, times.steps_per_save, times.saves
+        return stepping(settings.mode, settings.step_rule, *grid)
 
     def _values(self, scenario: str) -> list[Value]:
         """Before the model's own start, and the run's, every scenario follows `parameters`."""

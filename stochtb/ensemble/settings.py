@@ -10,7 +10,7 @@ import xarray as xr
 
 from stochtb.engine.layout import MOST_PEOPLE
 from stochtb.ensemble.initial import read_initial
-from stochtb.ensemble.keywords import DECIDING, Keywords
+from stochtb.ensemble.keywords import DECIDING, TOLERANCE, Keywords
 from stochtb.ensemble.times import Times
 from stochtb.ensemble.values import check_together, read_parameters, read_scenarios
 from stochtb.errors import InputError
@@ -30,11 +30,13 @@ class Settings(Keywords):
     seed_drawn: bool = False  # because none was given
     draws_named: bool = True  # in messages. Those that an analysis makes mean nothing to its user.
     since: float | None = None  # to report from. Scenarios and `population` still wait for `start`.
+    adaptive: bool = False  # because the mode is "ode" and no dt was given
+    saved_at: tuple[float, ...] = ()  # in place of even times, which adaptive steps do not need
 
     @cached_property
     def times(self) -> Times:
         first = self.start if self.since is None else self.since
-        return Times(first, self.stop, self.dt, self.save_every)
+        return Times(first, self.stop, self.dt, self.save_every, self.adaptive, self.saved_at)
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -51,7 +53,8 @@ class Settings(Keywords):
     def keywords(self) -> dict[str, Any]:
         """With `draws`, what `read_settings` turns into these settings again."""
         count = None if self.replicates is None else len(self.replicates)
-        return {name: getattr(self, name) for name in DECIDING} | {"replicates": count}
+        own = {"replicates": count, "dt": None if self.adaptive else self.dt}
+        return {name: getattr(self, name) for name in DECIDING} | own
 
     def of_scenarios(self, names: list[str]) -> Self:
         initial = self.initial
@@ -106,6 +109,9 @@ def read_settings(definition: Definition, draws: Any = None, **keywords: Any) ->
         replicates = _replicates_of(initial, given["replicates"], replicates)
         if draws is not None and "draw" in initial.dims:
             draws = labels_of(initial["draw"], "initial")
+    adaptive = given["mode"] == "ode" and keywords.get("dt") is None
+    if adaptive:
+        given["tolerance"] = given["tolerance"] or TOLERANCE
     seed_drawn = stochastic and given["seed"] is None
     given |= {
         "scenarios": scenarios,
@@ -115,7 +121,7 @@ def read_settings(definition: Definition, draws: Any = None, **keywords: Any) ->
         "initial": initial,
         "record": _read_record(definition, given["record"]),
     }
-    settings = Settings(**given, draws=draws, seed_drawn=seed_drawn)
+    settings = Settings(**given, draws=draws, seed_drawn=seed_drawn, adaptive=adaptive)
     settings.times.check()
     return settings
 

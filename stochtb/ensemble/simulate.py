@@ -43,6 +43,7 @@ def simulate(
     start: float | None = None,
     stop: float | None = None,
     dt: float | None = None,
+    tolerance: float | None = None,
     save_every: float = 1.0,
     initial: Mapping[str, Any] | xr.Dataset | None = None,
     record: Iterable[str] | None = None,
@@ -60,7 +61,9 @@ def simulate(
     replicates: stochastic runs of each scenario and draw. By default 100, or those of `initial`.
     seed: any non-negative integer. Without one, a seed is drawn and recorded.
     population: the total that the start state is scaled to. Fixed numbers of births scale too.
-    start, stop, dt, save_every: in years. dt must divide save_every, and that the span.
+    start, stop, dt, save_every: in years. dt must divide save_every, and that the span. Without
+        a dt, mode="ode" chooses its own steps, and the other modes take the model's.
+    tolerance: the relative error of each step that an ODE or a history chooses. By default 1e-8.
     initial: {compartment: count}, or one time of an earlier result. It replaces the history.
     record: names of the compartments, flows and outputs to keep. By default, all but flows.
     threads: by default, the cores that this process may use. They never change the numbers.

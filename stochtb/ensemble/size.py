@@ -21,7 +21,8 @@ _STREAM_WORK = 3e9  # flows × steps × runs: several seconds, which are worth n
 def run_work(definition: Definition, settings: Settings) -> int:
     """Roughly the flows × steps of one run."""
     times = settings.times
-    return (times.saves * times.steps_per_save + 1) * (len(definition.arrows) + 10)
+    steps = max(times.saves, round((times.stop - times.start) / times.dt))
+    return (steps + 1) * (len(definition.arrows) + 10)
 
 
 def result_bytes(definition: Definition, settings: Settings) -> int:

@@ -12,6 +12,7 @@ from stochtb.engine.layout import MOST_PEOPLE
 from stochtb.engine.simd.lanes import WIDTH
 from stochtb.ensemble.history import History
 from stochtb.ensemble.initial import RUNS
+from stochtb.ensemble.keywords import TOLERANCE
 from stochtb.ensemble.parallel.dask import Cluster
 from stochtb.ensemble.parallel.threads import Workers
 from stochtb.ensemble.settings import Settings
@@ -103,7 +104,8 @@ def _end_of_history(
 ) -> Start:
     if settings.draws is not None:
         return _solve_all(definition, settings, workers)
-    asked, last = (settings.times.start, settings.parameters), _LAST.get(definition)
+    asked = settings.times.start, settings.parameters, settings.tolerance
+    last = _LAST.get(definition)
     if last is None or last[0] != asked:
         last = _LAST[definition] = asked, _solve_all(definition, settings, workers)
     return last[1]
@@ -121,5 +123,6 @@ def _solve(
     definition: Definition, settings: Settings, draws: np.ndarray, cancelled: np.ndarray
 ) -> Start:
     labels = settings.draws if settings.draws_named else None
-    history = History(definition, settings.parameters, draws, labels, cancelled)
+    tolerance = settings.tolerance or TOLERANCE
+    history = History(definition, settings.parameters, draws, labels, tolerance, cancelled)
     return history.solve(settings.times.start)

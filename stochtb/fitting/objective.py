@@ -45,7 +45,7 @@ class Objective:
         **settings: Any,
     ) -> None:
         self.definition = definition = definition_of(model)
-        keywords = runs.read_keywords(settings, mode="ode", dt=definition.dt)
+        keywords = runs.read_keywords(settings, mode="ode")
         if isinstance(keywords["mode"], str) and keywords["mode"] == "stochastic":
             raise InputError(
                 'A fit needs a run without chance: mode="ode" or "deterministic". '
@@ -65,18 +65,19 @@ class Objective:
         # So that no span of the model's has to suit a start or dt that the fit alone will use.
         initial_time = getattr(shared.get("initial"), "coords", {}).get("time")
         start = definition.start if initial_time is None else initial_time.to_numpy().flat[0]
-        shared |= {"parameters": self.given, "save_every": shared["dt"]}
+        shared |= {"parameters": self.given, "save_every": shared.get("dt", definition.dt)}
         whole = read_settings(definition, stop=shared.setdefault("start", start), **shared)
         self._scenarios = self._scenario_of_each(list(whole.scenarios))
         used = list(dict.fromkeys(self._scenarios))
         positions = [used.index(name) for name in self._scenarios]
-        self._predictions = Predictions(definition, self.targets, positions, whole.start, whole.dt)
+        self._predictions = Predictions(definition, self.targets, positions, whole)
         times = self._predictions.times
         self._settings = replace(
             whole.of_scenarios(used),
             since=times.start if times.start < whole.start else None,
             stop=times.stop,
             save_every=times.save_every,
+            saved_at=times.saved_at,
             record=tuple(self._predictions.definition.variables),
             draws_named=False,
         )

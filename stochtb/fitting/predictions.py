@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.times import Times
 from stochtb.errors import InputError
 from stochtb.fitting.targets import Targets
@@ -21,12 +22,15 @@ from stochtb.model.schedule import lead
 from stochtb.numbers import show_step
 
 _MOST_STEPS = 10**7
+# With adaptive steps, a target's time is rounded to one of so many in a year. They make up whole
+# months, weeks, days and thousandths.
+_GRAINS = 365 * 52 * 300
 
 
 class Reading(NamedTuple):
     scenario: int
     roots: tuple[int, ...]
-    # Of its intervals, in steps from the start. An instant has two that are equal.
+    # Of its intervals, in steps or grains from the start. An instant has two that are equal.
     edges: np.ndarray
 
 
@@ -38,10 +42,10 @@ class Predictions:
         definition: Definition,
         targets: Targets,
         scenarios: list[int],
-        start: float,
-        dt: float,
+        settings: Settings,
     ) -> None:
-        self._start, self._dt = start, dt
+        self._start, self._dt, self._adaptive = settings.start, settings.dt, settings.adaptive
+        self._grain = 1 / _GRAINS if self._adaptive else self._dt
         self._model, self._traits = definition, traits_of(definition)
         self._readings = [
             Reading(scenario, roots, self._edges(place, row, roots))
@@ -55,10 +59,25 @@ class Predictions:
         ]
         # A run never begins after the start, since the time before a run knows no scenario.
         steps = np.concatenate([[0], *(reading.edges for reading in self._readings)])
-        self._first, last = int(steps.min()), int(steps.max())
-        self._every = gcd(*(steps - self._first).tolist()) or 1
-        self.times = Times(start + self._first * dt, start + last * dt, dt, self._every * dt)
+        first, last = int(steps.min()), int(steps.max())
+        every = gcd(*(steps - first).tolist()) or 1
+        if self._adaptive:
+            saved = np.unique(steps)
+            at = tuple((self._start + saved / _GRAINS).tolist())
+            self.times = Times(at[0], at[-1], self._dt, 1.0, True, at)
+        else:
+            saved, dt = np.arange(first, last + 1, every), self._dt
+            self.times = Times(self._start + first * dt, self._start + last * dt, dt, every * dt)
         self.times.check()
+        alike: dict[tuple[int, tuple[int, ...]], list[int]] = {}
+        for column, reading in enumerate(self._readings):
+            alike.setdefault((reading.scenario, reading.roots), []).append(column)
+        self._series = []
+        for (scenario, roots), columns in alike.items():
+            edges = [np.searchsorted(saved, self._readings[x].edges) for x in columns]
+            begins, ends = (np.concatenate([x[s] for x in edges]) for s in np.s_[:-1, 1:])
+            firsts = np.cumsum([0, *(len(x) - 1 for x in edges[:-1])])
+            self._series.append((scenario, roots, columns, begins, ends, firsts))
         self.earliest = targets.places[np.argmin([x.edges[0] for x in self._readings])]
         parts = self._parts(definition.nodes, {x for roots in targets.nodes for x in roots})
         self.definition = _reporting(definition, frozenset(parts))
@@ -68,16 +87,10 @@ class Predictions:
 
     def read(self, scenario: int, saved: dict[str, np.ndarray], into: np.ndarray) -> None:
         """From one scenario's [run, time] parts to its columns of [run, target]."""
-        alike: dict[tuple[int, ...], list[int]] = {}
-        for column, reading in enumerate(self._readings):
-            if reading.scenario == scenario:
-                alike.setdefault(reading.roots, []).append(column)
-        for roots, columns in alike.items():
-            edges = [(self._readings[x].edges - self._first) // self._every for x in columns]
-            begins, ends = (np.concatenate([x[s] for x in edges]) for s in np.s_[:-1, 1:])
-            firsts = np.cumsum([0, *(len(x) - 1 for x in edges[:-1])])
-            values = self._over(roots, saved, begins, ends)
-            into[:, columns] = np.add.reduceat(values, firsts, axis=1)
+        for own, roots, columns, begins, ends, firsts in self._series:
+            if own == scenario:
+                values = self._over(roots, saved, begins, ends)
+                into[:, columns] = np.add.reduceat(values, firsts, axis=1)
 
     def _over(
         self,
@@ -91,6 +104,8 @@ class Predictions:
         def leaf(node: Node) -> np.ndarray:
             values = saved[f"part_{node.a}"]
             if not self._traits[node.a].tallied:
+                return values[:, ends]
+            if (ends - begins == 1).all():
                 return values[:, ends]
             sums = [values[:, a + 1 : b + 1].sum(axis=1) for a, b in zip(begins, ends, strict=True)]
             return np.stack(sums, axis=1)
@@ -128,21 +143,25 @@ class Predictions:
         years = round(time - since)
         if kind is Kind.COUNT or time - since < 1:
             return np.array([begin, end])
-        if abs((end - begin) * self._dt - years) > lead(self._dt) or (end - begin) % years:
+        uneven = not self._adaptive and (end - begin) % years
+        if abs((end - begin) * self._grain - years) > lead(self._dt) or uneven:
             raise InputError(
                 f"{place} sums {output!r} from {since:.10g} to {time:.10g}. That is not a "
                 "count, so it is summed year by year. Give a whole number of years, or under one."
             )
-        return np.arange(begin, end + 1, (end - begin) // years)
+        return begin + (end - begin) * np.arange(years + 1) // years
 
     def _step(self, what: str, time: float) -> int:
-        steps = (time - self._start) / self._dt
-        if abs(steps) > _MOST_STEPS:
+        if abs(time - self._start) / self._dt > _MOST_STEPS:
             raise InputError(
                 f"{what} {time:.10g}, which is too far from the start, {self._start:g}, to step "
                 "to. Give the time in the model's years."
             )
-        if abs(steps - round(steps)) * self._dt > lead(self._dt):
+        steps = (time - self._start) / self._dt
+        on_step = abs(steps - round(steps)) * self._dt <= lead(self._dt)
+        if self._adaptive:  # A month is written rounded, so the model's own steps still attract it.
+            return round((round(steps) if on_step else steps) * self._dt * _GRAINS)
+        if not on_step:
             before, after = (self._start + f(steps) * self._dt for f in (floor, ceil))
             raise InputError(
                 f"{what} {time:.10g}, which is between two steps of dt={show_step(self._dt)}. "

@@ -71,7 +71,7 @@ def test_one_pulse_moves_nobody_twice_and_the_next_sees_its_outcome(mode):
 def test_a_stop_and_a_resume_give_the_same_run(mode, at):
     model = campaign([at, 2029])
     model.flow("waning", model.c.safe, model.c.latent, 0.3)
-    settings = {"mode": mode, "seed": 1, "replicates": 20}
+    settings = {"mode": mode, "seed": 1, "replicates": 20, "dt": model.dt}
     first = simulate(model, stop=2027, **settings)
     rest = simulate(model, initial=first.isel(time=-1), **settings)
     whole = simulate(model, **settings)

@@ -20,6 +20,7 @@ VALUES = {
     "start": (2011, "2011"),
     "stop": (2012, "2012"),
     "dt": (1 / 24, '"1/24"'),
+    "tolerance": (1e-5, "1e-5"),
     "save_every": (0.5, "0.5"),
     "record": (["active"], '["active"]'),
     "parameters": ({"self_cure_rate": [0.1, 0.2]}, "{ self_cure_rate = [0.1, 0.2] }"),
@@ -30,7 +31,7 @@ VALUES = {
 FLAGS = (
     "--mode stochastic --step-rule exponential --scenario tb_rif_high --replicates 3 "
     f"--seed {10**30} --population 5000 --start 2011 --stop 2012 --dt 1/24 --save-every 0.5 "
-    "--record active --set self_cure_rate=[0.1,0.2] --threads 1 --no-progress"
+    "--tolerance 1e-5 --record active --set self_cure_rate=[0.1,0.2] --threads 1 --no-progress"
 )
 
 

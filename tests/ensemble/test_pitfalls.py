@@ -60,7 +60,7 @@ def test_competing_exits_split_in_proportion_to_their_rates(exits):
 @pytest.mark.parametrize("mode", MODES)
 def test_a_rate_that_turns_negative_is_reported_with_its_flow_time_and_value(mode):
     with pytest.raises(SimulationError, match="'drain'") as caught:
-        simulate(draining(lambda model: 1 - model.time), mode=mode)
+        simulate(draining(lambda model: 1 - model.time), mode=mode, dt=0.25)
     time = float(re.search(r"time ([\d.]*\d)", str(caught.value))[1])
     value = float(re.search(r"-[\d.]*\d", str(caught.value))[0])
     assert (time, value) == (1.25, -0.25)

@@ -37,7 +37,7 @@ def total(result):
     ],
 )
 def test_each_mode_and_rule_takes_its_own_step(decay, mode, step_rule, survival, tolerance):
-    people = simulate(decay, mode=mode, step_rule=step_rule, seed=1)["people"].values
+    people = simulate(decay, mode=mode, step_rule=step_rule, seed=1, dt=decay.dt)["people"].values
     expected = 1e6 * survival ** (4 * np.arange(4))
     np.testing.assert_allclose(people.reshape(-1, 4).mean(axis=0), expected, rtol=tolerance)
 

@@ -172,14 +172,16 @@ def test_shares_that_would_pass_1_stop_there_and_say_so(decay):
 
 
 def test_a_start_that_cannot_run_gives_way_to_one_that_can(decay):
-    fit = calibrate(decay, [("people", 1, 100 * np.exp(-3))], "cure", parameters={"cure": 100})
+    fit = calibrate(
+        decay, [("people", 1, 100 * np.exp(-3))], "cure", parameters={"cure": 100}, dt=decay.dt
+    )
     assert fit.parameters["cure"] == pytest.approx(2.5, rel=1e-5)
     with pytest.raises(stochtb.SimulationError, match=r"starting values cannot run.*too fast"):
-        calibrate(decay, [("people", 1, 1)], "size", parameters={"cure": 100})
+        calibrate(decay, [("people", 1, 1)], "size", parameters={"cure": 100}, dt=decay.dt)
 
 
 def test_a_search_stopped_by_the_step_says_so(decay):
-    fit = calibrate(decay, [("gone", 1 / 48, 95)], "cure")
+    fit = calibrate(decay, [("gone", 1 / 48, 95)], "cure", dt=decay.dt)
     assert fit.parameters["cure"] == pytest.approx(47.5, rel=1e-3)
     assert "next to values that cannot run" in fit.problems[-1] and "dt=" in fit.problems[-1]
 

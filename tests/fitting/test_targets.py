@@ -140,7 +140,6 @@ def test_points_that_cannot_run_give_nan_and_spare_the_rest():
         ([("cases", 2001, "many")], "not a number"),
         ([("cases", 2001, 5, 6, 7)], "outside its own low and high"),
         ([("cases", 2001, 5, 4, None)], "has no high"),
-        ([("cases", 2001.3, 1)], "between two steps of dt=1/12. Use 2001.25 or 2001.333"),
         ([("cases", 1e300, 1)], "too far from the start"),
         ([("cases", 2000, 1)], "state at 1999, before its history begins"),
         ([("cases", 2001)], "Target 1 must be"),
@@ -157,3 +156,10 @@ def test_points_that_cannot_run_give_nan_and_spare_the_rest():
 def test_a_faulty_target_is_refused_with_its_cause(epidemic, targets, message):
     with pytest.raises(stochtb.InputError, match=message):
         predicted(epidemic, targets)
+
+
+def test_a_time_between_steps_is_refused_only_if_the_steps_are_fixed(epidemic):
+    targets = [("recovered", 2001.3, 1)]
+    with pytest.raises(stochtb.InputError, match=r"steps of dt=1/12. Use 2001.25 or 2001.333"):
+        predicted(epidemic, targets, dt=1 / 12)
+    assert predicted(epidemic, targets) == pytest.approx(predicted(epidemic, targets, dt=1 / 100))

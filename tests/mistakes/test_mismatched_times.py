@@ -81,7 +81,7 @@ def test_months_rounded_to_three_decimals_each_govern_their_own_step(mode):
     result = stochtb.simulate(model, parameters={"rate": months(3)}, **keywords)
     assert 12 * result["tests"].values[0, 1:] == pytest.approx(range(1, 13))
     with pytest.warns(StochTBWarning, match="distorted by dt=1/12"):
-        stochtb.simulate(model, parameters={"rate": months(2)}, **keywords)
+        stochtb.simulate(model, parameters={"rate": months(2)}, dt=1 / 12, **keywords)
 
 
 def test_a_target_at_a_rounded_month_is_read_at_that_month():

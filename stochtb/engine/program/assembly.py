@@ -1,13 +1,16 @@
 """Lay a lowered model out in the workspace, and write the kernel's instructions for it."""
 
 from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from stochtb.engine import layout
-from stochtb.engine.layout import ONCE, REPORTED, STEPPED, SWITCH, TIMED, Program
+from stochtb.engine.layout import ONCE, REPORTED, STEPPED, SWITCH, TIMED, Equations, Program
+from stochtb.engine.program.equations import Term, term_of, terms_by_cell
+from stochtb.engine.program.events import Events, find_events
 from stochtb.engine.program.lowering import Lowered, Pattern, Source, sources_of, takings_of
 from stochtb.engine.random import philox
 from stochtb.errors import ModelError
@@ -21,6 +24,7 @@ _COPIES = 4  # of the state: itself, its change, and Runge-Kutta's start and run
 
 class Assembly(NamedTuple):
     program: Program
+    equations: Equations
     constants: np.ndarray  # what each row of the workspace holds to begin with
     inputs: dict[int, int]  # the row of each input that is read
     arrows: list[int]  # the arrow of each exit
@@ -28,15 +32,21 @@ class Assembly(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def assemble(definition: Definition, pattern: Pattern, outputs: tuple[int, ...] | None) -> Assembly:
-    """The program that reports the given nodes, or else the state."""
+def assemble(
+    definition: Definition, pattern: Pattern, outputs: tuple[int, ...] | None, solving: bool
+) -> Assembly:
+    """The program that reports the given nodes, or else the state. `solving` adds its equations."""
     with in_bulk():
-        return _Assembler(definition, pattern, outputs).finish()
+        return _Assembler(definition, pattern, outputs, solving).finish()
 
 
 class _Assembler:
     def __init__(
-        self, definition: Definition, pattern: Pattern, outputs: tuple[int, ...] | None
+        self,
+        definition: Definition,
+        pattern: Pattern,
+        outputs: tuple[int, ...] | None,
+        solving: bool,
     ) -> None:
         self.definition = definition
         self.noises = sum(len(noise.nodes) for noise in definition.noises.values())
@@ -72,12 +82,53 @@ class _Assembler:
         stepped += [x for arrow in taken for x in self.rates[arrow]]
         stepped += [graph.nodes[x].a for x in self.integrals]
         stepped += [graph.nodes[x].b for x in self.weighted]
+        self.sums: list[tuple[list[Term], list[Term]]] = []
+        self.counts: dict[int, Term] = {}  # by the row of the tally
+        self.events = Events([], [], False)
+        if solving:
+            stepped += self._add_equations(lowered, outputs is not None)
         self.roots, self.stepped = stepped, set(needed(graph.nodes, stepped))
         self.factors = sorted(factors, key=self._stage)
         self.nodes = sorted(self.stepped.union(reported))
         used = map(graph.nodes.__getitem__, self.nodes)
         operands = [x for op, a, b, _ in used if op in OPERATIONS for x in (a, b)]
         self.readers = Counter([*stepped, *self.outputs, *operands])
+
+    def _add_equations(self, lowered: Lowered, reporting: bool) -> list[int]:
+        """Returns the nodes that they read."""
+        sources, rates = sources_of(self.definition), self.rates
+        self.sums = terms_by_cell(self.definition, lowered, sources, rates)
+        moving, tallied = [], []  # type: list[int], list[int]
+        for cell, arrows, counted in sources:
+            for arrow in arrows:
+                (tallied if counted and cell != OUTSIDE else moving).extend(rates[arrow])
+                if arrow in self.tallies:
+                    self.counts[self.tallies[arrow]] = term_of(lowered, cell, rates[arrow])
+        tallied += [b for op, _, b, _ in self.graph.nodes if op in ("integral", "weighted")]
+        self.events = find_events(self.graph, moving, tallied if reporting else [])
+        terms = [*self.counts.values(), *(term for out, into in self.sums for term in out + into)]
+        return [
+            *(node for term in terms for node in term),
+            *self.events.dates,
+            *self.events.watched,
+        ]
+
+    def _write_equations(self) -> Equations:
+        def rows(nodes: Iterable[int]) -> tuple[int, ...]:
+            return tuple(map(self.rows.__getitem__, nodes))
+
+        terms, sums = [], []  # type: list[Term], list[tuple[int, ...]]
+        for cell, (out, into) in enumerate(self.sums):
+            sums.append((cell, len(terms), len(terms) + len(out), len(terms) + len(out + into)))
+            terms += out + into
+        return Equations(
+            np.array(list(map(rows, terms)), layout.TERM),
+            np.array(sums, layout.SUM),
+            np.array([(*rows(term), row) for row, term in self.counts.items()], layout.COUNT),
+            np.array(rows(self.events.dates), np.int64),
+            np.array(rows(self.events.watched), np.int64),
+            self.events.blind,
+        )
 
     def _matters(self, source: Source) -> bool:
         if source.counted and source.cell != OUTSIDE:
@@ -238,12 +289,13 @@ class _Assembler:
             self.first_tally,
             self.end_tally,
             self._reads_time(),
+            self.size,
         )
         constants = np.zeros(self.size)
         placed = [(nodes[index], row) for index, row in rows.items()]
         constants[list(rows.values())] = [node.value for node, _ in placed]
         inputs = {n.a: row for n, row in placed if n.op in ("parameter", "schedule")}
-        return Assembly(program, constants, inputs, arrows, firings)
+        return Assembly(program, self._write_equations(), constants, inputs, arrows, firings)
 
 
 def _signed(address: int) -> int:

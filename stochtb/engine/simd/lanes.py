@@ -59,8 +59,8 @@ def _view(kind: Vector) -> Any:
     return view
 
 
-# The memory from a row on, as rows of another type: two of words or four of shorts fit in one.
-bits_at, words_at, shorts_at = map(_view, (BITS, WORDS, SHORTS))
+# The memory from a row on, as rows of some type: two of words or four of shorts fit in one.
+rows_at, bits_at, words_at, shorts_at = map(_view, (FLOATS, BITS, WORDS, SHORTS))
 
 
 def _cast(builder: Any, whole: Any, given: Vector, kind: Vector) -> Any:

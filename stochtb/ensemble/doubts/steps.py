@@ -11,7 +11,6 @@ import numpy as np
 from stochtb.ensemble.doubts.dates import (
     comparisons_in,
     dates_of,
-    history_start,
     schedules_of,
     used_together,
 )
@@ -30,22 +29,25 @@ class Steps(NamedTuple):
     start: float
     stop: float
     dt: float
-    anchor: float  # a time at which one starts
 
     def number(self, time: float) -> int:
         """Of the first step that a change at this time governs."""
-        return ceil((time - self.anchor - lead(self.dt)) / self.dt)
+        return ceil((time - self.start - lead(self.dt)) / self.dt)
 
 
 def check_steps(definition: Definition, settings: Settings) -> None:
-    run = Steps(settings.times.start, settings.stop, settings.dt, settings.times.start)
-    past = Steps(history_start(definition), run.start, definition.history.dt, definition.start)
-    for what, schedule, of_scenario, _ in schedules_of(definition, settings):
-        _check(what, schedule, run, "dt")
-        if not of_scenario and settings.initial is None:
-            _check(what, schedule, past, "the history's dt")
+    if settings.adaptive:
+        return
+    if settings.mode == "ode" and settings.tolerance:
+        warn(
+            f"dt={show_step(settings.dt)} fixes the steps, so tolerance applies to the history "
+            "alone. Leave dt out, and the steps are chosen to meet it."
+        )
+    run = Steps(settings.times.start, settings.stop, settings.dt)
+    for what, schedule, *_ in schedules_of(definition, settings):
+        _check(what, schedule, run)
     for window in _windows(definition, settings):
-        _check("A comparison with the time", window, run, "dt")
+        _check("A comparison with the time", window, run)
 
 
 def _windows(definition: Definition, settings: Settings) -> Iterator[Schedule]:
@@ -64,11 +66,11 @@ def _windows(definition: Definition, settings: Settings) -> Iterator[Schedule]:
                 yield Schedule({-_EVER: 0, begin: 1, end: 0}, "step")
 
 
-def _check(what: str, schedule: Schedule, steps: Steps, name: str) -> None:
+def _check(what: str, schedule: Schedule, steps: Steps) -> None:
     if found := _worst(schedule, steps):
         begin, end, share = found
         warn(
-            f"{what} is distorted by {name}={show_step(steps.dt)}: its stretch from {begin:.10g} "
+            f"{what} is distorted by dt={show_step(steps.dt)}: its stretch from {begin:.10g} "
             f"to {end:.10g} has {share:.0%} of its effect. Put its times on multiples of the step, "
             "or use a smaller one."
         )
@@ -120,7 +122,7 @@ def _peaks(schedule: Schedule, steps: Steps) -> Iterator[Stretch]:
     ):
         inside = steps.start <= begin and end <= steps.stop and end - begin < _MANY_STEPS * steps.dt
         if inside and (value - before) * (value - after) > 0:
-            starts = steps.anchor + steps.dt * np.arange(steps.number(begin), steps.number(end))
+            starts = steps.start + steps.dt * np.arange(steps.number(begin), steps.number(end))
             given = np.interp(starts, [begin, first, last, end], [0, 1, 1, 0]).sum() * steps.dt
             beside = min(before, after, key=lambda x: abs(x - value))
             yield begin, end, 2 * given / (end - begin + last - first), value, beside

@@ -34,6 +34,8 @@ def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
         "step_rule": settings.step_rule,
         "dt": settings.times.dt,
     }
+    if settings.adaptive:
+        attrs["tolerance"] = settings.tolerance
     seed = None
     if settings.seed is not None:
         attrs |= {"seed": seed_attribute(settings.seed), "random_stream": RANDOM_STREAM}

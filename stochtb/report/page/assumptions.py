@@ -38,6 +38,9 @@ def settings(subject: Subject) -> dict[str, str]:
     runs = [counted(subject.draws, "set") + " of parameter values"] * (run.draws is not None)
     runs += [counted(subject.replicates, "run")] * subject.stochastic
     rule = "" if run.mode == "ode" else f", by the {run.step_rule} rule"
+    step = f"{show_step(run.times.dt)}{rule}"
+    if run.adaptive:
+        step = f"Chosen to keep the relative error of each under {run.tolerance:g}"
     rows = {
         "Model": subject.definition.name,
         **{f"Option “{name}”": value for name, value in subject.definition.options.items()},
@@ -46,7 +49,7 @@ def settings(subject: Subject) -> dict[str, str]:
         "Period": f"{subject.year(run.times.start)} to {subject.year(run.times.stop)}",
         "Population at the start": figure(subject.population) if subject.population else "",
         "Start state": "The model's own" if run.initial is None else "Given for this run",
-        "Step, in years": f"{show_step(run.times.dt)}{rule}",
+        "Step, in years": step,
         "Years between saved values": show_step(run.times.save_every),
         "Seed": str(attrs.get("seed", "")),
         "Made with": f"stochtb {attrs.get('stochtb_version', '')}",

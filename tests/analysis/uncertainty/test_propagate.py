@@ -30,7 +30,7 @@ def town():
 
 def test_every_draw_is_kept_rejected_or_failed_with_its_reason(town):
     with pytest.warns(UserWarning, match="Kept 2 of 5 draws. 2 did not pass.* 1 could not run"):
-        result = propagate(town, DRAWS, keep=KEEP, mode="ode", record=["double"])
+        result = propagate(town, DRAWS, keep=KEEP, mode="ode", dt=town.dt, record=["double"])
     assert result["draw"].values.tolist() == [0, 3]
     assert list(result) == ["double"]
     counts = [result.attrs[f"draws_{x}"] for x in ("tried", "kept", "rejected", "failed")]

@@ -1,0 +1,1 @@
+"""The model as differential equations: adaptive steps, and the search for an equilibrium."""
