@@ -24,7 +24,8 @@ def job(command: str) -> Job:
     """The study under the command's flags, after its fit if it has one."""
     flags = given_flags(run.make_context("run", shlex.split(command)).params)
     opened = open_study(read_study(CONFIGS / flags.pop("target")), flags)
-    return opened.after(opened.calibrate()) if opened.study.calibrate else opened
+    with silenced():  # The model's page gives the fit's problems.
+        return opened.after(opened.calibrate()) if opened.study.calibrate else opened
 
 
 def result(command: str) -> xr.Dataset:

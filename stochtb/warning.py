@@ -3,7 +3,7 @@
 import inspect
 import json
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
@@ -12,9 +12,11 @@ from typing import Any, ParamSpec, TypeVar
 from stochtb.errors import StochTBWarning
 
 ATTRIBUTE = "warnings"  # of a result: a JSON list
+_MOST_ALIKE = 3
 
 # What each call in progress has gathered, outermost first. None stands for `silenced`.
 _OPEN: ContextVar[tuple[list[str], ...] | None] = ContextVar("gathering", default=())
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 Arguments = ParamSpec("Arguments")
 Made = TypeVar("Made")
@@ -30,6 +32,8 @@ def warn(
     calls = _OPEN.get()
     if calls is None:
         return
+    if (held := _HELD.get()) is not None:
+        return held.append(message)
     said = bool(calls) and message in calls[0]
     keep([message] * kept)
     if said:
@@ -39,6 +43,25 @@ def warn(
     while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def merged(messages: Sequence[str], summary: str) -> list[str]:
+    """Like warnings, or one that sums them up if they are more than a few."""
+    return list(messages) if len(messages) <= _MOST_ALIKE else [summary]
+
+
+@contextmanager
+def as_one(summary: str) -> Iterator[None]:
+    """Hold back the like warnings that arise within it. If they are many, `summary` leads one."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield
+    finally:
+        _HELD.reset(token)
+    own = list(dict.fromkeys(held))
+    for message in merged(own, f"{summary.format(len(own))} The first: {''.join(own[:1])}"):
+        warn(message)
 
 
 def keep(messages: Iterable[str]) -> None:

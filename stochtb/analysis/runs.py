@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 import xarray as xr
 
+from stochtb.ensemble.fitted import fits_in, with_fits
 from stochtb.ensemble.keywords import KEYWORDS, History, split_keywords
 from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.ensemble.simulate import execute
@@ -19,7 +20,7 @@ from stochtb.model.definition import Definition
 from stochtb.model.parameters import Value
 from stochtb.warning import silenced
 
-_DESCRIBING = ("model", "mode", "step_rule", "dt", "tolerance", "seed", "stochtb_version")
+_DESCRIBING = ("model", "mode", "step_rule", "dt", "tolerance", "seed", "stochtb_version", "fit")
 
 
 def read_keywords(
@@ -59,7 +60,7 @@ def base_values(definition: Definition, parameters: Any) -> dict[str, Value]:
             f"Here `parameters` gives the base values, but {name!r} is an array. "
             "Give it one number or a Schedule."
         )
-    return values
+    return with_fits(values, fits_in(parameters))
 
 
 def start_state(definition: Definition, keywords: Mapping[str, Any]) -> xr.Dataset:
@@ -110,7 +111,8 @@ def run_design(
 ) -> tuple[xr.Dataset, dict[int, str]]:
     """Run an analysis's own draws. Gives the means of replicates, and why any draw cannot run."""
     keywords, history = with_history(definition, history, keywords)
-    keywords, means = split_keywords(keywords | {"parameters": design})
+    fits = fits_in(keywords.get("parameters"))  # The design is built around their values.
+    keywords, means = split_keywords(keywords | {"parameters": with_fits(design, fits)})
     settings = replace(read_settings(definition, **keywords), draws_named=False)
     failures: dict[int, str] = {}
     result = execute(definition, settings, **means, failures=failures)

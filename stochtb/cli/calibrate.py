@@ -39,11 +39,13 @@ def calibrate(target: str, out: str | None, **flags: Any) -> None:
     if study.calibrate is None:
         raise InputError(
             f"'{target}' has no [calibrate] table. Give a study file that has one, such as:\n"
-            '  [calibrate]\n  targets = "targets.csv"\n  fit = ["transmission_rate"]'
+            '  [calibrate]\n  targets = "targets.csv"\n  fit = ["transmission_rate"]\n'
+            '  priors = "ranges"'
         )
     job = open_study(study, given_flags(flags))
     # Here a flag is about the fit, so it overrides the table's own key as well as the study's.
-    own = {key: getattr(job.study, key) for key in ("mode", "dt", "seed") if flags[key] is not None}
+    keys = ("mode", "dt", "tolerance", "seed")
+    own = {key: getattr(job.study, key) for key in keys if flags[key] is not None}
     table = study.calibrate.model_copy(update=own)
     job = Job(job.study.model_copy(update={"calibrate": table}), job.model)
     out = f"{Path(target).stem}_fit.nc" if out is None else out

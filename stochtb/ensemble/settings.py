@@ -1,7 +1,7 @@
 """Everything that decides a run's numbers, checked."""
 
 import secrets
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from stochtb.engine.layout import MOST_PEOPLE
+from stochtb.ensemble.fitted import Fits, fits_in, with_fits
 from stochtb.ensemble.initial import read_initial
 from stochtb.ensemble.keywords import DECIDING, TOLERANCE, Keywords
 from stochtb.ensemble.times import Times
@@ -30,6 +31,7 @@ class Settings(Keywords):
     seed_drawn: bool = False  # because none was given
     draws_named: bool = True  # in messages. Those that an analysis makes mean nothing to its user.
     since: float | None = None  # to report from. Scenarios and `population` still wait for `start`.
+    fits: Fits = field(default_factory=dict)  # that the parameters came from
     adaptive: bool = False  # because the mode is "ode" and no dt was given
     saved_at: tuple[float, ...] = ()  # in place of even times, which adaptive steps do not need
 
@@ -54,7 +56,8 @@ class Settings(Keywords):
         """With `draws`, what `read_settings` turns into these settings again."""
         count = None if self.replicates is None else len(self.replicates)
         own = {"replicates": count, "dt": None if self.adaptive else self.dt}
-        return {name: getattr(self, name) for name in DECIDING} | own
+        fitted = {"parameters": with_fits(self.parameters, self.fits)}
+        return {name: getattr(self, name) for name in DECIDING} | own | fitted
 
     def of_scenarios(self, names: list[str]) -> Self:
         initial = self.initial
@@ -121,7 +124,8 @@ def read_settings(definition: Definition, draws: Any = None, **keywords: Any) ->
         "initial": initial,
         "record": _read_record(definition, given["record"]),
     }
-    settings = Settings(**given, draws=draws, seed_drawn=seed_drawn, adaptive=adaptive)
+    fits = {name: x for name, x in fits_in(keywords.get("parameters")).items() if name in values}
+    settings = Settings(**given, draws=draws, seed_drawn=seed_drawn, adaptive=adaptive, fits=fits)
     settings.times.check()
     return settings
 

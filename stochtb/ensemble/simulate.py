@@ -14,6 +14,7 @@ from stochtb.ensemble.doubts.scenarios import check_scenarios
 from stochtb.ensemble.doubts.seasons import check_seasons
 from stochtb.ensemble.doubts.span import check_span
 from stochtb.ensemble.doubts.steps import check_steps
+from stochtb.ensemble.fitted import repeat_fits
 from stochtb.ensemble.keywords import Mode, StepRule, split_keywords
 from stochtb.ensemble.parallel.dask import Cluster
 from stochtb.ensemble.parallel.progress import progress_bar
@@ -87,6 +88,7 @@ def execute(
 ) -> xr.Dataset:
     """The result of `drive`. `amend` changes it before it is returned or put at `out`."""
     keep(definition.warnings)
+    repeat_fits(definition, settings.fits)
     for check in (check_ranges, check_scenarios, check_seasons, check_span, check_steps):
         check(definition, settings)
     store: InMemory | Unfinished

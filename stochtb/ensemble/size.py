@@ -14,6 +14,7 @@ from stochtb.model.expressions.axes import shape
 from stochtb.numbers import show_bytes
 
 _CHECK_ABOVE = 50e6  # bytes; asking the system would slow a small run
+_ADAPTIVE_GAIN = 4  # roughly, over steps of dt
 _STREAM_BYTES = 100e6
 _STREAM_WORK = 3e9  # flows × steps × runs: several seconds, which are worth not losing
 
@@ -21,7 +22,9 @@ _STREAM_WORK = 3e9  # flows × steps × runs: several seconds, which are worth n
 def run_work(definition: Definition, settings: Settings) -> int:
     """Roughly the flows × steps of one run."""
     times = settings.times
-    steps = max(times.saves, round((times.stop - times.start) / times.dt))
+    steps = times.saves * times.steps_per_save
+    if times.adaptive:
+        steps = times.saves + round((times.stop - times.start) / times.dt / _ADAPTIVE_GAIN)
     return (steps + 1) * (len(definition.arrows) + 10)
 
 

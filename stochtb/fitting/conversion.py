@@ -23,7 +23,7 @@ from stochtb.tables.units import (
 from stochtb.tables.who.targets import UNITS
 from stochtb.warning import warn
 
-_VALUES = ("value", "low", "high")
+_VALUES = ("value", "low", "high", "sd")
 
 
 class Doubt(NamedTuple):
@@ -56,6 +56,11 @@ def to_own_units(
         own = unit_of(definition, output)
         unit = stated[row] or whos.get((time, values["value"][i]), "")
         given = [name for name, column in values.items() if not np.isnan(column[i])]
+        if "sd" in given and signed["sd"][row] > signed["value"][row]:
+            raise InputError(
+                f"{table.where(row, 'sd')} is a percentage, and its value is not. An sd is in the "
+                "value's own unit, not relative to it: write the two alike."
+            )
         for name in given:
             factor: float | None = 1
             if signed[name][row]:
@@ -69,8 +74,8 @@ def to_own_units(
         place, percent = table.where(row, "value"), signed["value"][row]
         if len({signed[name][row] for name in given}) > 1 and proportion_in(unit or own) != 100:
             warn(
-                f"{place} and its interval have percent signs on only some of them, so the others "
-                "are not read as percentages. Write all three alike."
+                f"{place} and its interval or sd have percent signs on only some of them, so "
+                "the others are not read as percentages. Write them all alike."
             )
         _check_period(definition, output, stated[row], time - frame["since"][i], place)
         bare = not (percent or unit)

@@ -1,4 +1,4 @@
-"""A fit set out for people: the same tables in a terminal, a Python prompt and a notebook."""
+"""A fit set out for people: the same tables in a terminal, a notebook and a report."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,61 +6,100 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stochtb.fitting.account import Account
+from stochtb.fitting.review.series import LEAST_JUDGED, follow, show_change
+from stochtb.fitting.targets import interval_of
 from stochtb.model.display.notebook import bullets, element, section, table
 from stochtb.numbers import show_figure, show_interval, show_range
 
 _MOST_ROWS = 200
 
 
-def as_text(heading: str, estimates: pd.DataFrame, targets: pd.DataFrame, problems: list) -> str:
+def as_text(account: Account) -> str:
     """Its problems come last, next to the prompt."""
-    parts = [f"{heading}\n{_score(targets)}"]
-    for title, rows in _tables(estimates, targets).items():
+    parts = ["\n".join([account.heading, *verdicts(account)])]
+    for title, rows in tables_of(account).items():
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
         parts.append("\n".join([title, *lines]))
-    if problems:
-        parts.append("\n  - ".join(["Problems", *problems]))
+    if account.problems:
+        parts.append("\n  - ".join(["Problems", *account.problems]))
     return "\n\n".join(parts)
 
 
-def as_html(heading: str, estimates: pd.DataFrame, targets: pd.DataFrame, problems: list) -> str:
-    parts = [element("strong", heading), element("p", _score(targets))]
-    parts.append(section("Problems", bullets(problems), shown=True))
-    for title, (headings, *rows) in _tables(estimates, targets).items():
+def as_html(account: Account) -> str:
+    parts = [element("strong", account.heading), *(element("p", x) for x in verdicts(account))]
+    parts.append(section("Problems", bullets(account.problems), shown=True))
+    for title, (headings, *rows) in tables_of(account).items():
         parts.append(section(title, table(headings, rows), shown=True))
     return f"<div>{''.join(parts)}</div>"
 
 
-def _score(targets: pd.DataFrame) -> str:
-    return f"It meets {targets['met'].sum():,} of {len(targets):,} targets"
+def verdicts(account: Account) -> list[str]:
+    targets, series, estimates = account.table, follow(account.table), account.estimates
+    found = [f"It meets {targets['met'].sum():,} of {len(targets):,} targets"]
+    if len(judged := series[series["targets"] >= LEAST_JUDGED]):
+        followed = (judged["follows_level"] & judged["follows_trend"]).sum()
+        found[0] += f", and follows {followed} of {len(judged)} series in both level and trend"
+    if "hardly_moved" in estimates and len(idle := estimates.index[estimates["hardly_moved"]]):
+        found.append(f"The data hardly moved {', '.join(idle)}")
+    return found
 
 
-def _tables(estimates: pd.DataFrame, targets: pd.DataFrame) -> dict[str, list[list[str]]]:
+def tables_of(account: Account) -> dict[str, list[list[str]]]:
     """By title, each with its headings first. A column that is empty throughout is left out."""
-    several, first = targets["scenario"].nunique() > 1, targets[:_MOST_ROWS].to_dict("records")
+    targets = account.table
+    several, first = targets["scenario"].nunique() > 1, targets[:_MOST_ROWS]
     cut = f" (the first {_MOST_ROWS}; the fit's `table` has all)" * (len(targets) > _MOST_ROWS)
+    first = first.assign(**dict(zip(("low", "high"), interval_of(first), strict=True)))
     tables = {}
     for title, rows in [
-        ("Parameters", [_estimate(str(name), row) for name, row in estimates.iterrows()]),
-        (f"Targets{cut}", [_target(row, several) for row in first]),
+        ("Parameters", [_estimate(str(name), row) for name, row in account.estimates.iterrows()]),
+        ("Series", [_series(row, several) for row in follow(targets).to_dict("records")]),
+        (f"Targets{cut}", [_target(row, several) for row in first.to_dict("records")]),
     ]:
         headings = list(dict.fromkeys(name for row in rows for name in row))
-        headings = [name for name in headings if any(row[name] for row in rows)]
-        tables[title] = [headings, *([row[name] for name in headings] for row in rows)]
+        if headings := [name for name in headings if any(row[name] for row in rows)]:
+            tables[title] = [headings, *([row[name] for name in headings] for row in rows)]
     return tables
 
 
 def _estimate(name: str, row: pd.Series) -> dict[str, str]:
+    ends = row.get("range_low", np.nan), row.get("range_high", np.nan)
+    prior = row.get("prior", "")
+    known = {"prior": prior, "range": show_range(ends) * bool(ends[0] < ends[1] and not prior)}
     if "fitted" in row:
-        values = {key: show_figure(row[key], 6) for key in ("start", "fitted")}
-        return {"parameter": name, **values, "bounds": show_range((row["low"], row["high"]))}
+        interval = (
+            show_interval(row["fitted_low"], row["fitted_high"]) if "fitted_low" in row else ""
+        )
+        return {
+            "parameter": name,
+            **{key: show_figure(row[key], 6) for key in ("start", "fitted")},
+            "approximate 95% interval": interval,
+            **known,
+            "bounds": show_range((row["low"], row["high"])) * (not prior),
+        }
     return {
         "parameter": name,
         "median": show_figure(row["median"]),
         "95% interval": show_interval(row["low"], row["high"]),
+        **known,
         "r_hat": f"{row['r_hat']:.3f}",
         **{key: f"{row[key]:,.0f}" for key in ("ess_bulk", "ess_tail")},
+    }
+
+
+def _series(row: Mapping[Any, Any], with_scenario: bool) -> dict[str, str]:
+    off = [part for part in ("level", "trend") if not row[f"follows_{part}"]]
+    verdict = f"NOT the {' or '.join(off)}" if off else "yes"
+    return {
+        "output": row["output"],
+        "scenario": row["scenario"] if with_scenario else "",
+        "met": f"{row['met']} of {row['targets']}",
+        "fit against targets": show_change(row["level"]),
+        "targets' yearly change": show_change(row["trend"]),
+        "fit's yearly change": show_change(row["fitted_trend"]),
+        "follows": verdict if row["targets"] >= LEAST_JUDGED else "too few to judge",
     }
 
 

@@ -8,10 +8,18 @@ import pandas as pd
 from scipy.optimize import least_squares
 from scipy.stats import qmc
 
+from stochtb.engine.simd.lanes import WIDTH
+from stochtb.ensemble.parallel.blas import single_threaded_blas
+from stochtb.ensemble.parallel.progress import Advance, progress_bar
 from stochtb.errors import FitWarning, SimulationError
 from stochtb.fitting.objective import Objective
-from stochtb.fitting.problems import doubtful_parameters, missed_targets
 from stochtb.fitting.results import Fit
+from stochtb.fitting.review.curves import curves_of
+from stochtb.fitting.review.intervals import Spread, against_priors
+from stochtb.fitting.review.probe import probe
+from stochtb.fitting.review.problems import doubtful_parameters, missed_targets, outside_ranges
+from stochtb.fitting.review.series import unfollowed
+from stochtb.fitting.targets import Z
 from stochtb.model.model import Model
 from stochtb.warning import gathering, warn
 
@@ -20,6 +28,11 @@ _AT_BOUND = 1e-4  # likewise
 _EXACT = 1e-7  # standard deviations
 _TRIAL_EVALUATIONS, _MOST_EVALUATIONS = 10, 200
 _SCATTERED, _RESTARTS = 32, 2
+_CLOSE = 0.2  # standard deviations. Further from a target without an interval, try other starts.
+_UNSETTLED = (
+    "The search stopped before it had settled. Start it again from this fit's parameters, or fit "
+    "fewer."
+)
 
 
 class Descent(NamedTuple):
@@ -37,6 +50,8 @@ def calibrate(
     targets: Any,
     fit: Any,
     *,
+    priors: Any = None,
+    roughness: Any = None,
     parameters: Any = None,
     sheet: str | None = None,
     **settings: Any,
@@ -44,12 +59,16 @@ def calibrate(
     """The values of the parameters in `fit` that bring the model nearest to the targets.
 
     targets: a DataFrame, a file, {column: values} or a list of rows, with the columns `output`,
-        `time` and `value`, and optionally `low` and `high` (a 95% interval), `scenario` (by
-        default the first), `since`, `unit` and one for each stratum. A count, or a rate made from
-        counts, covers the year that ends at its time, or is summed from `since`. `active[mdr]` is
-        one level of `active`.
+        `time` and `value`, and optionally `low` and `high` (a 95% interval) or `sd`,
+        `scenario` (by default the first), `since`, `unit` and one for each stratum. A count, or a
+        rate made from counts, covers the year that ends at its time, or is summed from `since`.
+        `active[mdr]` is one level of `active`.
     fit: names of parameters or families, {name: (low, high)}, or a list that mixes these.
-        Without (low, high), a parameter may take any valid value.
+        Without priors, (low, high) bounds the search, which is otherwise over all valid values.
+    priors: "ranges", or {name: scipy distribution} for some and the ranges for the rest. A range,
+        the model's or the one in `fit`, is then the prior's 95%, and the fit is the mode.
+    roughness: for schedules whose knots are in `fit`, the standard deviation of the change in
+        slope at a knot, or {knot: that}. For a rate, 0.02 is 2% a year.
     parameters: values to hold, and starting values for those in `fit`. By default, the model's.
     sheet: needed only if several sheets of a workbook could be the targets.
     settings: keywords of `simulate`. The mode is "ode" unless it is given as "deterministic".
@@ -57,107 +76,145 @@ def calibrate(
     Each of the result's `problems` is also issued as a warning.
     """
     with gathering() as said:
-        objective = Objective(model, targets, fit, parameters, sheet, **settings)
-    found = _search(objective)
-    table = objective.table(found.point)
-    problems = list(objective.targets.skipped)
-    if not found.settled:
-        problems.append(
-            "The search stopped before it had settled. Start it again from this fit's "
-            "parameters, or fit fewer."
-        )
-    problems += [
+        objective = Objective(model, targets, fit, parameters, sheet, priors, roughness, **settings)
+    title = f"{model.name}: rounds of the search"
+    with single_threaded_blas(), progress_bar(settings.get("progress"), title, None) as advance:
+        found = _search(objective, advance)
+    around = probe(objective, found.point)
+    spread = Spread(objective.priors, around)
+    table = objective.table(**spread.band(objective))
+    problems = [
+        *objective.targets.skipped,
+        *[_UNSETTLED] * (not found.settled),
         *missed_targets(table, "the fit gives"),
-        *doubtful_parameters(objective, found.point),
+        *unfollowed(table),
+        *outside_ranges(objective.priors, found.point),
+        *doubtful_parameters(objective, around),
     ]
     for problem in problems:
         warn(problem, FitWarning)
-    low, high = objective.bounds.T
-    estimates = pd.DataFrame(
-        {"start": objective.start, "fitted": found.point, "low": low, "high": high},
-        pd.Index(objective.names, name="parameter"),
+    estimates = against_priors(objective.priors, spread.kept, spread.shift)
+    columns = [objective.start, found.point, *objective.bounds.T, *spread.ends]
+    names = ["start", "fitted", "low", "high", "fitted_low", "fitted_high"]
+    return Fit(
+        objective.parameters(found.point),
+        table,
+        [*said, *problems],
+        pd.DataFrame(dict(zip(names, columns, strict=True)), estimates.index).join(estimates),
+        model.name,
+        dict(model.options),
+        curves_of(objective, spread.band),
+        objective.units,
     )
-    values = objective.parameters(found.point)
-    return Fit(values, table, [*said, *problems], estimates, model.name, dict(model.options))
 
 
-def _search(objective: Objective) -> Descent:
+def _search(objective: Objective, advance: Advance) -> Descent:
     """From the start and, while a target is missed, from the best of some scattered points.
 
     Each gets a short trial, so that little time is lost where one strain has taken over or TB has
     died out. The best is then taken to its end.
     """
-    best = None
+    best, near = None, Z if objective.priors.scores else _CLOSE
     for start in _starts(objective):
-        found = _descend(objective, start, _TRIAL_EVALUATIONS)
+        found = _descend(objective, start, _TRIAL_EVALUATIONS, advance)
         # The user's own start wins a tie.
         if best is None or found.cost < 0.999 * best.cost:
             best = found
-            if objective.targets.met(objective.predict(best.point)).all():
+            if objective.targets.met(objective.predict(best.point), near).all():
                 break
     if best is None:
         raise SimulationError(
             f"The starting values cannot run, nor can {_SCATTERED} other points. Give others in "
             f"`parameters`, or mend the cause: {objective.reason(objective.start)}"
         )
-    return best if best.settled else _descend(objective, best.point, _MOST_EVALUATIONS)
+    return best if best.settled else _descend(objective, best.point, _MOST_EVALUATIONS, advance)
 
 
-def _slopes(objective: Objective, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """[name, target] changes in the residuals per unit. NaN where a step cannot run."""
-    residuals = objective.residuals(np.vstack([point, point + np.diag(steps)]))
-    return (residuals[1:] - residuals[0]) / steps[:, None]
+def _residuals(objective: Objective, points: np.ndarray) -> np.ndarray:
+    """[point, residual], whose squares sum to what is minimised."""
+    misfit, scores = objective.misfit(points), objective.priors.scores
+    return np.hstack([misfit, scores.penalties(points)]) if scores else misfit
 
 
 def _starts(objective: Objective) -> Iterator[np.ndarray]:
     if not objective.reason(objective.start):
         yield objective.start
-    low, high = objective.priors.plausible(objective.start).T
+    priors = objective.priors
+    low, high = priors.to_search(priors.plausible(objective.start).T)
     cube = qmc.Sobol(len(low), rng=np.random.default_rng(0)).random(_SCATTERED)
-    points = low + (high - low) * cube
-    costs = (objective.residuals(points) ** 2).sum(axis=1)
+    points = priors.from_search(low + (high - low) * cube)
+    costs = (_residuals(objective, points) ** 2).sum(axis=1)
     yield from points[np.argsort(costs)[: min(_RESTARTS, np.isfinite(costs).sum())]]
 
 
-def _descend(objective: Objective, start: np.ndarray, evaluations: int) -> Descent:
-    # scipy's first step is as long as its start is far from 0, so each parameter starts at 1.
-    scale, (low, high) = objective.priors.sizes(start), objective.bounds.T
+class _Landscape:
+    """The residuals as scipy sees them.
 
-    def point_at(scaled: np.ndarray) -> np.ndarray:
-        return np.clip(start + (scaled - 1) * scale, low, high)
+    Its first step is as long as its start is far from 0, so each parameter starts at 1.
+    """
 
-    def residuals(scaled: np.ndarray) -> np.ndarray:
-        found = objective.residuals(point_at(scaled))[0]
+    def __init__(self, objective: Objective, start: np.ndarray, advance: Advance) -> None:
+        self._objective, self._advance = objective, advance
+        self._start, self._origin = start, objective.priors.to_search(start)
+        self._scale = objective.priors.search_sizes(start)
+        self.bounds = (
+            1 + (objective.priors.to_search(objective.bounds.T) - self._origin) / self._scale
+        )
+        self._last = np.empty(0), np.empty(0)  # a place, and the slopes there
+
+    def point_at(self, place: np.ndarray) -> np.ndarray:
+        point = self._objective.priors.from_search(self._origin + (place - 1) * self._scale)
+        return np.where(place == 1, self._start, point)
+
+    def residuals(self, place: np.ndarray) -> np.ndarray:
+        self._advance(1)
+        if len(place) < WIDTH:  # The slopes then cost nothing more.
+            found, slopes = self._survey(place, 1)
+            self._last = place.copy(), slopes
+        else:
+            found = _residuals(self._objective, self.point_at(place)[None])[0]
         return 0 * found if (abs(found) < _EXACT).all() else found  # which ends the search
 
-    def jacobian(scaled: np.ndarray) -> np.ndarray:
-        point = point_at(scaled)
-        steps = _NUDGE * objective.priors.sizes(point)
-        steps[point + steps > high] *= -1
-        found = _slopes(objective, point, steps)
-        if np.isnan(found).any():
-            found = np.where(np.isnan(found), _slopes(objective, point, -steps), found)
-        return np.nan_to_num(found).T * scale
+    def jacobian(self, place: np.ndarray) -> np.ndarray:
+        known, slopes = self._last
+        if not np.array_equal(known, place):
+            slopes = self._survey(place, 1)[1]
+        if not (finite := np.isfinite(slopes)).all():
+            slopes = np.where(finite, slopes, self._survey(place, -1)[1])
+        return np.nan_to_num(slopes, posinf=0, neginf=0).T
 
-    ones = np.ones(len(start))
+    def _survey(self, place: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals, and their [name, residual] slopes. NaN where a step cannot run."""
+        steps = _NUDGE * self._objective.priors.search_sizes(self.point_at(place)) / self._scale
+        steps *= np.where(place + steps > self.bounds[1], -side, side)
+        places = np.vstack([place, place + np.diag(steps)])
+        found = _residuals(self._objective, self.point_at(places))
+        inside = (self.bounds[0] <= place + steps) & (place + steps <= self.bounds[1])
+        return found[0], (found[1:] - found[0]) / np.where(inside, steps, np.nan)[:, None]
+
+
+def _descend(
+    objective: Objective, start: np.ndarray, evaluations: int, advance: Advance
+) -> Descent:
+    land, ones = _Landscape(objective, start, advance), np.ones(len(start))
     try:
         with np.errstate(all="ignore"):
             solution = least_squares(
-                residuals,
+                land.residuals,
                 ones,
-                jacobian,
-                bounds=(1 + (low - start) / scale, 1 + (high - start) / scale),
+                land.jacobian,
+                bounds=tuple(land.bounds),
                 ftol=1e-7,
                 max_nfev=evaluations,
             )
     except ValueError:  # scipy moves a start off its bound, perhaps to where it cannot run.
-        return Descent(start, residuals(ones), settled=False)
+        return Descent(start, land.residuals(ones), settled=False)
     # A parameter without effect would otherwise end wherever the search had drifted.
     idle = ~solution.jac.any(axis=0)
-    found = Descent(point_at(solution.x), solution.fun, solution.status > 0)
+    found = Descent(land.point_at(solution.x), solution.fun, solution.status > 0)
     found = _if_no_worse(objective, found, np.where(idle, objective.start, found.point))
     # The search stays strictly inside the bounds.
-    near = _AT_BOUND * objective.priors.sizes(found.point)
+    near, (low, high) = _AT_BOUND * objective.priors.sizes(found.point), objective.bounds.T
     snapped = np.select(
         [found.point - low < near, high - found.point < near], [low, high], found.point
     )
@@ -167,5 +224,5 @@ def _descend(objective: Objective, start: np.ndarray, evaluations: int) -> Desce
 def _if_no_worse(objective: Objective, found: Descent, point: np.ndarray) -> Descent:
     if np.array_equal(point, found.point):
         return found
-    other = Descent(point, objective.residuals(point)[0], found.settled)
+    other = Descent(point, _residuals(objective, point[None])[0], found.settled)
     return other if other.cost <= found.cost * (1 + 1e-6) + 1e-10 else found

@@ -1,7 +1,8 @@
 """How far a model is from its targets, at many points at once."""
 
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from stochtb.ensemble.dataset import Store
 from stochtb.ensemble.doubts.ranges import check_ranges
 from stochtb.ensemble.doubts.seasons import check_seasons
 from stochtb.ensemble.doubts.steps import check_steps
+from stochtb.ensemble.fitted import fits_in, repeat_fits
 from stochtb.ensemble.history import BeforeHistoryError
 from stochtb.ensemble.keywords import DECIDING
 from stochtb.ensemble.plan import Outcome
@@ -21,10 +23,14 @@ from stochtb.errors import InputError
 from stochtb.fitting.doubts import check_sizes, check_targets
 from stochtb.fitting.predictions import Predictions
 from stochtb.fitting.priors import read_priors
+from stochtb.fitting.roughness import Roughness
 from stochtb.fitting.targets import Targets, describe, read_targets
 from stochtb.model import checks
 from stochtb.model.model import Model, definition_of
+from stochtb.tables.units import unit_of
 from stochtb.warning import keep
+
+_MOST_KNOWN = 16
 
 
 class Objective:
@@ -42,6 +48,8 @@ class Objective:
         fit: Any,
         parameters: Any = None,
         sheet: str | None = None,
+        priors: Any = None,
+        roughness: Any = None,
         **settings: Any,
     ) -> None:
         self.definition = definition = definition_of(model)
@@ -53,12 +61,15 @@ class Objective:
             )
         if "client" in keywords:
             raise InputError("A fit's batches are too small for a cluster. Leave `client` out.")
-        self.given = runs.base_values(definition, parameters)
-        self.priors = priors = read_priors(definition, fit, self.given)
-        self.names, self.start = priors.names, priors.start
-        self.bounds, self.ranges = priors.bounds, priors.ranges
+        given = runs.base_values(definition, parameters)
+        fits = fits_in(given)
+        self.given = given | {name: np.asarray(given[name]).item() for name in fits}
+        self.priors = read_priors(definition, fit, self.given, priors)
+        self.names, self.start = self.priors.names, self.priors.start
+        self.bounds, self.ranges = self.priors.bounds, self.priors.ranges
+        self._roughness = Roughness(definition, self.priors, roughness)
         read = isinstance(targets, Targets)
-        self.targets = targets if read else read_targets(model, targets, sheet)
+        targets = targets if read else read_targets(model, targets, sheet)
         self._threads = keywords.get("threads")
 
         shared = {n: x for n, x in keywords.items() if n in DECIDING and DECIDING[n].in_fits}
@@ -66,11 +77,37 @@ class Objective:
         initial_time = getattr(shared.get("initial"), "coords", {}).get("time")
         start = definition.start if initial_time is None else initial_time.to_numpy().flat[0]
         shared |= {"parameters": self.given, "save_every": shared.get("dt", definition.dt)}
-        whole = read_settings(definition, stop=shared.setdefault("start", start), **shared)
-        self._scenarios = self._scenario_of_each(list(whole.scenarios))
-        used = list(dict.fromkeys(self._scenarios))
-        positions = [used.index(name) for name in self._scenarios]
-        self._predictions = Predictions(definition, self.targets, positions, whole)
+        self._whole = whole = read_settings(
+            definition, stop=shared.setdefault("start", start), **shared
+        )
+        self._aim_at(targets)
+        keep([*definition.warnings, *targets.warnings])
+        repeat_fits(definition, {name: x for name, x in fits.items() if name not in self.names})
+        check_targets(definition, targets, self.scenarios, next(iter(whole.scenarios)), whole.start)
+        check_ranges(definition, self._settings)
+        check_seasons(definition, self._settings)
+        check_steps(definition, self._settings)
+        self._check_start()
+        if any(doubt.message for doubt in targets.doubts):
+            check_sizes(targets, self.predict(self.start)[0])
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of each output, as the targets spell it."""
+        pairs = zip(self.targets.frame["output"], self.targets.names, strict=True)
+        return {output: unit_of(self.definition, name) for output, name in pairs}
+
+    def with_targets(self, targets: Targets) -> Self:
+        other = copy(self)
+        other._aim_at(targets)
+        return other
+
+    def _aim_at(self, targets: Targets) -> None:
+        self.targets, whole = targets, self._whole
+        self.scenarios = self._scenario_of_each(list(whole.scenarios))
+        used = list(dict.fromkeys(self.scenarios))
+        positions = [used.index(name) for name in self.scenarios]
+        self._predictions = Predictions(self.definition, targets, positions, whole)
         times = self._predictions.times
         self._settings = replace(
             whole.of_scenarios(used),
@@ -81,16 +118,8 @@ class Objective:
             record=tuple(self._predictions.definition.variables),
             draws_named=False,
         )
-        keep([*definition.warnings, *self.targets.warnings])
-        check_targets(
-            definition, self.targets, self._scenarios, next(iter(whole.scenarios)), whole.start
-        )
-        check_ranges(definition, self._settings)
-        check_seasons(definition, self._settings)
-        check_steps(definition, self._settings)
-        self._check_start()
-        if any(doubt.message for doubt in self.targets.doubts):
-            check_sizes(self.targets, self.predict(self.start)[0])
+        # The first point of each batch that ran, which a search often asks for again.
+        self._known: dict[bytes, np.ndarray] = {}
 
     def predict(self, points: Any) -> np.ndarray:
         """[point, target] from [point, name]. A point that cannot run gives a row of NaN."""
@@ -104,12 +133,16 @@ class Objective:
         """As `predict`, in standard deviations above each target."""
         return self.targets.residuals(self.predict(points))
 
-    def table(self, point: Any) -> pd.DataFrame:
-        """The targets with `fitted`, `residual` and `met` beside them."""
-        fitted = self.predict(point)[0]
+    def misfit(self, points: np.ndarray) -> np.ndarray:
+        """The `residuals`, and then the bends of any fitted trends."""
+        return np.hstack([self.residuals(points), self._roughness(points)])
+
+    def table(self, fitted: np.ndarray, **band: np.ndarray) -> pd.DataFrame:
+        """The targets, with the model's values, their `residual` and `met` beside them."""
         return self.targets.frame.assign(
-            scenario=self._scenarios,
+            scenario=self.scenarios,
             fitted=fitted,
+            **band,
             residual=self.targets.residuals(fitted),
             met=self.targets.met(fitted),
         )
@@ -166,6 +199,8 @@ class Objective:
         return predicted
 
     def _run(self, points: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
+        if len(points) == 1 and (key := points.tobytes()) in self._known:
+            return self._known[key][None].copy(), {}
         parameters = self.parameters(points)
         check_together(self.definition, parameters, self._settings.scenarios)
         settings = replace(self._settings, parameters=parameters, draws=np.arange(len(points)))
@@ -173,6 +208,9 @@ class Objective:
         failures: dict[int, str] = {}
         definition = self._predictions.definition
         drive(definition, store, threads=self._threads, progress=False, failures=failures)
+        if 0 not in failures:
+            recent = list(self._known.items())[-_MOST_KNOWN:]
+            self._known = dict(recent) | {points[0].tobytes(): store.values[0].copy()}
         return store.values, failures
 
 

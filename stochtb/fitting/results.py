@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stochtb.ensemble.fitted import with_fits
 from stochtb.ensemble.storage.files import KIND, read_dataset, save
 from stochtb.ensemble.storage.provenance import decode, encode, seed_attribute, seed_from
 from stochtb.errors import FileError, InputError
+from stochtb.fitting.account import Account
 from stochtb.fitting.display import as_html, as_text
+from stochtb.fitting.review.series import follow
 from stochtb.model import checks
 from stochtb.model.schedule import Schedule
 from stochtb.model.storage.validity import DAMAGE
@@ -30,6 +33,18 @@ class _Fitted(ABC):
     options: dict[str, str]
     table: pd.DataFrame
     problems: list[str]
+    _curves: pd.DataFrame
+    _units: dict[str, str]
+
+    @property
+    def series(self) -> pd.DataFrame:
+        """A row for each output that has targets at several times: how well the fit follows it.
+
+        `level` is how far the fit is above the targets on average, and `trend` and `fitted_trend`
+        are the yearly changes of the targets and of the fit, all as shares. `follows_level` and
+        `follows_trend` are False where the difference is large, or else moderate and clear.
+        """
+        return follow(self.table)
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write a NetCDF file, whole or not at all, for `load_fit` or for a study's `fit`.
@@ -45,9 +60,11 @@ class _Fitted(ABC):
             "options": json.dumps(self.options),
             "parameters": json.dumps(single, default=encode),
             "problems": json.dumps(self.problems),
+            "target_units": json.dumps(self._units),
         }
         _, estimates = self._shown()
         data |= _variables(self.table, "target") | _variables(estimates, "parameter")
+        data |= _variables(self._curves, "curve")
         data["parameter"] = ("parameter", estimates.index.to_numpy(str))
         save(xr.Dataset(data, attrs=attrs | own), path, force=force)
 
@@ -62,11 +79,23 @@ class _Fitted(ABC):
         options = ", ".join(f"{name}={value}" for name, value in self.options.items())
         return self.model + f" ({options})" * bool(options)
 
+    def _account(self) -> Account:
+        heading, estimates = self._shown()
+        about = heading, self.model, self.options, getattr(self, "converged", True), self.problems
+        return Account(*about, estimates, self.table, self._curves, self._units)
+
+    def _travelling(self, values: dict[str, Any]) -> dict[str, Any]:
+        """With this fit's mark on those that it found."""
+        account = self._account()
+        if account.estimates.empty:
+            return values
+        return with_fits(values, dict.fromkeys(account.estimates.index, account.as_record()))
+
     def __repr__(self) -> str:
-        return as_text(*self._shown(), self.table, self.problems)
+        return as_text(self._account())
 
     def _repr_html_(self) -> str:
-        return as_html(*self._shown(), self.table, self.problems)
+        return as_html(self._account())
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and _same(vars(self), vars(other))
@@ -76,12 +105,15 @@ class _Fitted(ABC):
 class Fit(_Fitted):
     """What `calibrate` found.
 
-    parameters: for `simulate`: those that were given, with the fitted ones over them.
-    table: each target beside its `fitted` value, its `residual` in standard deviations, and
-        whether it is `met`.
+    parameters: for `simulate`: those that were given, with the fitted ones over them. A result
+        that is made from them shows this fit, and keeps its problems.
+    table: each target beside its `fitted` value and that one's approximate 95% interval, its
+        `residual` in standard deviations, and whether it is `met`.
     problems: what to know before using the fit, in sentences. They are also issued as warnings.
-    estimates: a row for each fitted parameter, with its `start` and `fitted` values and the `low`
-        and `high` bounds of the search.
+    estimates: a row for each fitted parameter, with its `start` and `fitted` values, the `low`
+        and `high` bounds of the search, an approximate 95% interval from `fitted_low` to
+        `fitted_high`, its range and `prior`, the share of their spread that the interval keeps
+        (`spread_kept`), and whether the data `hardly_moved` it.
     model, options: the name and the variant of the model that was fitted.
     """
 
@@ -91,12 +123,18 @@ class Fit(_Fitted):
     estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
     model: str = ""
     options: dict[str, str] = field(default_factory=dict)
+    _curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _units: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parameters", self._travelling(self.parameters))
 
     def _stored(self) -> _Stored:
         return self.parameters, {}, {"method": "least_squares"}
 
     def _shown(self) -> tuple[str, pd.DataFrame]:
-        return f"Least-squares fit of {self._variant()}", self.estimates
+        under = ", with priors" * any(self.estimates.get("prior", ()))
+        return f"Least-squares fit of {self._variant()}{under}", self.estimates
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -104,7 +142,8 @@ class Posterior(_Fitted):
     """Draws of the fitted parameters, and the evidence on whether to trust them.
 
     table: each target beside the median and 95% interval of the model's value.
-    diagnostics: each parameter's median and 95% interval, R-hat and effective sample sizes.
+    diagnostics: each parameter's median and 95% interval, R-hat and effective sample sizes, and
+        how far the data moved it, as in a `Fit`.
     problems: plain sentences, which were also issued as warnings.
     steps: that each walker took after the warm-up.
     runs: of the model, in the search, the warm-up and the sampling.
@@ -122,6 +161,8 @@ class Posterior(_Fitted):
     runs: int
     _values: dict[str, Any]  # the given values, and arrays of all the draws, walker after walker
     _log_density: np.ndarray  # [walker, step]
+    _curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _units: dict[str, str] = field(default_factory=dict)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -132,7 +173,8 @@ class Posterior(_Fitted):
         """The given parameters, and `size` draws of the fitted ones from all over the chains."""
         total = self.walkers * self.steps
         rows = spread_over(total, checks.whole_number("size", size, 1, total), self.seed)
-        return {n: x[rows] if isinstance(x, np.ndarray) else x for n, x in self._values.items()}
+        values = {n: x[rows] if isinstance(x, np.ndarray) else x for n, x in self._values.items()}
+        return self._travelling(values)
 
     def to_arviz(self) -> Any:
         """Every draw, with a chain for each walker: InferenceData, or a DataTree from ArviZ 1."""
@@ -212,6 +254,8 @@ def _fit_from(data: xr.Dataset) -> Fit | Posterior:
         "options": {name: str(x) for name, x in json.loads(attrs["options"]).items()},
         "problems": list(map(str, json.loads(attrs["problems"]))),
         "table": _frame(data, "target"),
+        "_curves": _frame(data, "curve"),
+        "_units": {name: str(x) for name, x in json.loads(attrs.get("target_units", "{}")).items()},
     }
     names = pd.Index(data["parameter"].to_numpy().tolist(), name="parameter")
     estimates = _frame(data, "parameter").set_axis(names)

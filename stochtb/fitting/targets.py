@@ -17,17 +17,21 @@ from stochtb.model.model import Model, definition_of
 from stochtb.tables.grid import key, trim
 from stochtb.tables.read import read_table
 from stochtb.tables.table import REMARKS, Table
+from stochtb.tables.units import UNIT_DOUBTS
+from stochtb.warning import as_one, merged, warn
 
-_REQUIRED, _OPTIONAL = ["output", "time", "value"], ["low", "high", "scenario", "since", "unit"]
+_REQUIRED = ["output", "time", "value"]
+_OPTIONAL = ["low", "high", "sd", "scenario", "since", "unit"]
 _ALIASES = {
     "low": ["lo", "lower", "lower bound", "low bound", "lower CI", "CI lower", "CI low", "LCI"],
     "high": ["hi", "upper", "upper bound", "high bound", "upper CI", "CI upper", "CI high", "UCI"],
+    "sd": ["standard deviation", "standard error", "SE"],
     "unit": ["units"],
 }
 _OF_A_FIT = ("fitted", "fitted_low", "fitted_high", "residual", "met")  # whose table can be read
-_Z = 1.96  # low and high are a 95% interval
+Z = 1.96  # standard deviations to each end of a 95% interval
+_MOST_ROWS = 20  # named in a message
 _USUAL_SD = 0.05  # relative, of a target without one
-_CLOSE = 0.01  # relative: how near such a target must be to count as met
 # Below this the logarithm goes on as a line, so that 0 is a finite miss. The line is all but flat,
 # so it starts low enough for a search to climb back from an epidemic that has nearly died out.
 _LEAST_RATIO = 1e-30
@@ -40,6 +44,7 @@ class Targets:
     frame: pd.DataFrame
     skipped: list[str]
     places: list[str]  # of each target in its table, to start a message with
+    names: list[str]  # of the variable that each is read from
     nodes: list[tuple[int, ...]]  # that each target is the sum of
     doubts: list[Doubt]
     logarithmic: np.ndarray
@@ -54,6 +59,7 @@ class Targets:
             pd.concat([self.frame, other.frame], ignore_index=True),
             self.skipped + other.skipped,
             self.places + other.places,
+            self.names + other.names,
             self.nodes + other.nodes,
             self.doubts + other.doubts,
             np.concatenate([self.logarithmic, other.logarithmic]),
@@ -67,9 +73,18 @@ class Targets:
         logarithm = np.log(np.maximum(ratio, _LEAST_RATIO)) + np.minimum(ratio - _LEAST_RATIO, 0)
         return np.where(self.logarithmic, logarithm, predicted - value) / self.sd
 
-    def met(self, predicted: np.ndarray) -> np.ndarray:
+    def take(self, rows: list[int]) -> "Targets":
+        def own(items: list) -> list:
+            return [items[row] for row in rows]
+
+        frame = self.frame.iloc[rows].reset_index(drop=True)
+        lists = own(self.places), own(self.names), own(self.nodes), own(self.doubts)
+        return Targets(frame, [], *lists, self.logarithmic[rows], self.sd[rows])
+
+    def met(self, predicted: np.ndarray, within: float = Z) -> np.ndarray:
+        """Inside its interval, or without one `within` so many standard deviations."""
         low, high = self.frame["low"].to_numpy(), self.frame["high"].to_numpy()
-        close = abs(self.residuals(predicted)) <= _CLOSE / _USUAL_SD
+        close = abs(self.residuals(predicted)) <= within
         slack = 1e-6 * (high - low)  # for a value that is an end of its own interval
         return np.where(low < high, (low - slack <= predicted) & (predicted <= high + slack), close)
 
@@ -93,12 +108,17 @@ def read_targets(model: Model, targets: Any, sheet: str | None = None) -> Target
             columns[name] = table.text(name) if name in table else ""
         else:
             columns[name] = table.numbers(name) if name in table else np.nan
+    if "sd" in table:
+        columns["sd"] = table.numbers("sd")
     frame = pd.DataFrame(columns)
     empty = frame["value"].isna().to_numpy()
-    skipped = [
-        f"{table.where(i, 'value')} is empty, so that target is skipped."
-        for i in np.flatnonzero(empty).tolist()
-    ]
+    gaps = np.flatnonzero(empty).tolist()
+    skipped = merged(
+        [f"{table.where(i, 'value')} is empty, so that target is skipped." for i in gaps],
+        f"{len(gaps):,} rows of {table.name} have an empty value, so those targets are skipped: "
+        f"{', '.join(str(table.rows[i]) for i in gaps[:_MOST_ROWS])}"
+        f"{' and more' * (len(gaps) > _MOST_ROWS)}.",
+    )
     if empty.all():
         raise InputError(f"Every value in {table.name} is empty. Give at least one target.")
     kept = np.flatnonzero(~empty).tolist()
@@ -111,10 +131,16 @@ def read_targets(model: Model, targets: Any, sheet: str | None = None) -> Target
             raise InputError(f"{table.where(i, 'output')} is empty. Name one of the model's.")
         found.append(select(definition, text, {x: levels[x][i] for x in levels}, place))
     names, frame["output"], nodes = map(list, zip(*found, strict=True))
-    doubts = to_own_units(definition, frame, table, kept, names, getattr(source, "attrs", {}))
+    with as_one(UNIT_DOUBTS):
+        doubts = to_own_units(definition, frame, table, kept, names, getattr(source, "attrs", {}))
     for i, row in zip(kept, frame.to_dict("records"), strict=True):
         _check(table, i, row)
-    return Targets(frame, skipped, places, nodes, doubts, *_weights(frame))
+    if "sd" in frame and (both := frame["sd"].notna() & (frame["low"] < frame["high"])).any():
+        warn(
+            f"{places[both.argmax()]} has both an interval and an sd, and such a target is weighed "
+            "by its interval. Give one of the two."
+        )
+    return Targets(frame, skipped, places, names, nodes, doubts, *weights_of(frame))
 
 
 def describe(target: Any) -> str:
@@ -183,6 +209,11 @@ def _check(table: Table, index: int, row: Mapping[Any, Any]) -> None:
         raise InputError(
             f"{table.where(index, given)} has no {other} to go with it. Give both or neither."
         )
+    if row.get("sd", 1) <= 0:
+        raise InputError(
+            f"{table.where(index, 'sd')} is {row['sd']:g}, but must be above 0. Leave it empty for "
+            "a target without one."
+        )
     if value < low or value > high:
         raise InputError(
             f"{table.where(index, 'value')} is {value:g}, outside its own low and high, "
@@ -190,13 +221,26 @@ def _check(table: Table, index: int, row: Mapping[Any, Any]) -> None:
         )
 
 
-def _weights(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def interval_of(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Each target's own, or else the one that its sd implies, or else NaN."""
     value, low, high = (frame[name].to_numpy() for name in ("value", "low", "high"))
-    logarithmic = np.where(low < high, low > 0, value > 0)
+    reach = Z * _given_sd(frame)
+    return np.where(low < high, low, value - reach), np.where(low < high, high, value + reach)
+
+
+def _given_sd(frame: pd.DataFrame) -> np.ndarray:
+    return frame["sd"].to_numpy(float) if "sd" in frame else np.full(len(frame), np.nan)
+
+
+def weights_of(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each is compared by its logarithm, and its standard deviation there."""
+    value, low, high = (frame[name].to_numpy() for name in ("value", "low", "high"))
+    given = _given_sd(frame)
+    logarithmic = np.where(low < high, low > 0, (value > 0) & np.isnan(given))
     # A value of 0 has no size of its own, so it borrows that of its output's other targets.
     largest = frame["value"].abs().groupby(frame["output"]).transform("max").to_numpy()
     size = np.where(value != 0, abs(value), np.where(largest > 0, largest, 1.0))
     with np.errstate(all="ignore"):
         width = np.where(logarithmic, np.log(high) - np.log(low), high - low)
-    usual = _USUAL_SD * np.where(logarithmic, 1.0, size)
-    return logarithmic, np.where(low < high, width / (2 * _Z), usual)
+    usual = np.where(np.isnan(given), _USUAL_SD * np.where(logarithmic, 1.0, size), given)
+    return logarithmic, np.where(low < high, width / (2 * Z), usual)

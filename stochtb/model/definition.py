@@ -104,6 +104,8 @@ class Definition:
     # What more parts would be left out of: `everyone` with these strata, and the births so named.
     gathered: tuple[tuple[str, ...], ...] = ()
     births: str = ""
+    # Each schedule whose values are expressions, as the time and the node of each knot.
+    trends: tuple[tuple[tuple[float, int], ...], ...] = ()
 
     @property
     def rates_and_variables(self) -> list[int]:

@@ -490,8 +490,8 @@ class Model:
 
         The initial counts hold at `start`. With `equilibrium` they first settle, under the rates
         of just before `start` and any parameter values given here. Then each of the `moves`,
-        (source, target, share), happens at once, and time runs on to the model's own start in
-        steps of `dt`, which are halved for any draw that needs it.
+        (source, target, share), happens at once, and time runs on to the model's own start.
+        The steps are chosen to meet the run's tolerance. `dt` only sets their scale.
         """
         if self._history is not None:
             raise ModelError("A model has one history, and this one's is already declared.")
@@ -597,6 +597,7 @@ class Model:
             "observations": dict(self._observations),
             "gathered": tuple(self._gathered),
             "births": self._births,
+            "trends": tuple(self._scope.trends),
         }
         if self._defined is None or self._defined[0] != parts:
             whole = Definition(**parts)

@@ -17,11 +17,13 @@ from stochtb.study.values import (
     Files,
     Number,
     WholeNumber,
+    number,
+    table_of,
     under,
     whole_number,
     with_files,
 )
-from stochtb.study.vary import ends, entries
+from stochtb.study.vary import distribution, ends, entries
 from stochtb.warning import gathering
 
 if TYPE_CHECKING:
@@ -65,6 +67,21 @@ def _years(value: object) -> list[int]:
     raise BadValue(f"Expected years, or {{ from = 2010, to = 2020 }}, not {value!r:.60}.")
 
 
+def _priors(value: object) -> Any:
+    if value == "ranges":
+        return value
+    if not isinstance(value, dict) or not all(isinstance(x, dict) for x in value.values()):
+        raise BadValue(
+            'Expected "ranges", or a table like { beta = { distribution = "gamma", a = 4 } }, '
+            f"not {value!r:.60}."
+        )
+    return table_of(value, distribution)
+
+
+def _roughness(value: object) -> Any:
+    return table_of(value, number) if isinstance(value, dict) else number(value)
+
+
 class Who(Section):
     """The arguments of `who_targets`, which checks those that may take several forms."""
 
@@ -91,9 +108,12 @@ class Calibrate(Section):
     sheet: str | None = None
     who: Who | None = None
     fit: Annotated[list[Any], entries(ends)]
+    priors: Annotated[Any, PlainValidator(_priors)] = None
+    roughness: Annotated[Any, PlainValidator(_roughness)] = None
     method: Literal["least_squares", "bayesian"] = "least_squares"
     mode: Literal["ode", "deterministic"] | None = None
     dt: Number | None = None
+    tolerance: Number | None = None
     seed: WholeNumber | None = None
     walkers: WholeNumber | None = None
     max_steps: WholeNumber | None = None
@@ -126,7 +146,7 @@ class Calibrate(Section):
 
         definition = model._definition()
         given = base_values(definition, parameters)
-        priors = read_priors(definition, self.fit, given)
+        priors = read_priors(definition, self.fit, given, self.priors)
         values = priors.values(priors.start[None].repeat(2, axis=0))
         return given | {
             name: x if self.method == "bayesian" else x[0] for name, x in values.items()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from stochtb.ensemble.fitted import with_fits
 from stochtb.ensemble.storage.files import load
 from stochtb.ensemble.storage.joined import origin_to_repeat
 from stochtb.ensemble.storage.provenance import changed_parameters, origin_of
@@ -37,10 +38,8 @@ class SavedJob(Job):
                 "This analysis runs the model again from one start state, and the result began "
                 "from several. Call it from Python, with one of them as `initial`."
             )
-        changed = {
-            name: value
-            for name, value in changed_parameters(definition, settings).items()
-            if not isinstance(value, np.ndarray)
-        }
+        changed = changed_parameters(definition, settings)
+        changed = {name: x for name, x in changed.items() if not isinstance(x, np.ndarray)}
+        changed = with_fits(changed, settings.fits)
         keywords = settings.keywords() | {"parameters": changed, "initial": initial, "record": None}
         return {k: x for k, x in keywords.items() if x is not None} | self.study.keywords()

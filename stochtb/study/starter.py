@@ -17,6 +17,8 @@ from stochtb.model.schedule import Schedule
 from stochtb.numbers import show_range, show_step
 from stochtb.report.plain import printable
 
+_MOST_FITTED = 3
+
 
 def starter_study(model: Model, name: str, file: str | None) -> str:
     """The text of the file `name`. It runs as it stands, and so does any setting uncommented.
@@ -28,6 +30,7 @@ def starter_study(model: Model, name: str, file: str | None) -> str:
         [] if file else _options(model),
         _scenarios(model),
         _analyses(model),
+        _calibrate(model),
         _parameters(model, file or model.name),
     ]
     return "\n\n".join(filter(None, map("\n".join, parts))) + "\n"
@@ -70,7 +73,10 @@ def _settings(model: Model, name: str, file: str | None) -> Iterator[str]:
         ('# mode = "stochastic"', 'Or "deterministic" or "ode", which leave chance out.'),
         (f"# start = {_value(model.start)}", "The first time reported, in years."),
         (f"# stop = {_value(model.stop)}", "The last."),
-        (f'# dt = "{show_step(model.dt)}"', "The step. It must divide save_every."),
+        (
+            f'# dt = "{show_step(model.dt)}"',
+            "The step, which must divide save_every. An ODE needs none.",
+        ),
         ("# save_every = 1", "Years between the times reported."),
     ]:
         yield f"{setting:24}# {meaning}"
@@ -112,6 +118,20 @@ def _analyses(model: Model) -> Iterator[str]:
     yield "## The chance that the effect would be seen in populations of these sizes"
     yield f"# [visibility]\n# scenario = {_text(list(model.scenarios)[1])}"
     yield "# populations = [100_000, 1_000_000]"
+
+
+def _calibrate(model: Model) -> Iterator[str]:
+    ranged = {name: p for name, p in model.parameters.items() if p.range and p.role != "lever"}
+    ranged = {name: p for name, p in ranged.items() if not isinstance(p.value, Schedule)}
+    names = [name for name, p in ranged.items() if p.origin == "fitted"] or list(ranged)
+    yield "## To fit the model to your own place first, write a file of targets, and delete the"
+    yield "## ## below. Its columns are output, time and value, then low and high, or sd."
+    yield '## [calibrate]\n## targets = "targets.csv"'
+    if names:
+        yield f"## fit = [{', '.join(map(_text, names[:_MOST_FITTED]))}]"
+    else:
+        yield "## fit = { NAME = [LOW, HIGH] }"
+    yield '## priors = "ranges"    # Each plausible range below is the 95% of a prior.'
 
 
 def _parameters(model: Model, called: str) -> Iterator[str]:

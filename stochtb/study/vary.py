@@ -23,7 +23,7 @@ def _how(value: object) -> Any:
     if value is None or isinstance(value, str) or hasattr(value, "cdf"):
         return value
     if isinstance(value, dict):
-        return _distribution(value)
+        return distribution(value)
     if isinstance(value, list):
         return ends(value)
     raise BadValue(
@@ -41,7 +41,7 @@ def ends(value: object) -> list[float]:
     return [low, high]
 
 
-def _distribution(table: dict[str, Any]) -> Any:
+def distribution(table: Any) -> Any:
     """The name only picks from scipy's distributions, and the arguments are only numbers."""
     from scipy import stats
 

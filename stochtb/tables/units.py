@@ -47,6 +47,8 @@ _PEOPLE = re.compile(
 )
 _A_RATE = re.compile(r"(?<![a-z])(rate|risk|hazard|per_(\w+_)?person)(?![a-z])")
 
+UNIT_DOUBTS = "The targets' units raise {} doubts. Mend one, and the next is named."
+
 
 class Unit(NamedTuple):
     kind: str  # share, rate (so many in a number of people), or people

@@ -1,3 +1,5 @@
+import warnings
+
 import pandas as pd
 import pytest
 from commands import invoke
@@ -24,7 +26,10 @@ def test_every_config_runs_at_a_small_size(path, tmp_path):
     small = ["--replicates", 2, *(["--sample", "size=20"] if "sample" in study.analyses else [])]
     if study.model == "preventive_treatment":
         small += ["--stop", 2021]
-    call("run", path, "-o", tmp_path / "r.nc", *small)
+    with warnings.catch_warnings():
+        if path.stem == "india_urban_rural_refit":  # whose page lists them
+            warnings.filterwarnings("ignore", "The fit has problems")
+        call("run", path, "-o", tmp_path / "r.nc", *small)
     assert stochtb.load(tmp_path / "r.nc").attrs["model"] == study.model
     for label in study.analyses:
         assert pd.read_csv(tmp_path / f"r.{label}.csv").select_dtypes(float).notna().any(axis=None)

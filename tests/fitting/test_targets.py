@@ -55,7 +55,7 @@ def test_residuals_are_in_the_standard_deviations_of_a_95_percent_interval(epide
     values = np.array([200, 3, 100 * np.exp(0.05), -11, 5, 7 * np.exp(-0.1)])
     assert targets.residuals(values) == pytest.approx([1.96, 1.96, 1, -2, 1, -2])
     assert np.isfinite(targets.residuals(np.zeros(6))).all()
-    assert targets.met(np.array([199, 4.1, 100.9, -10.2, 0.9, 7])).tolist() == [1, 0, 1, 0, 1, 1]
+    assert targets.met(np.array([199, 4.1, 110.2, -11, 9.7, 7])).tolist() == [1, 0, 1, 0, 1, 1]
 
 
 def test_targets_are_what_simulate_reports(epidemic):

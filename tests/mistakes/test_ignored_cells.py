@@ -77,7 +77,7 @@ def test_other_usual_names_for_an_interval_are_read(india, csv, ends):
 
 @pytest.mark.parametrize(
     ("header", "named"),
-    [("weight,sd", "'weight', 'sd'"), ("low2,", "'low2', 'column 5"), ("age,note", ": 'age'\\.")],
+    [("weight,cv", "'weight', 'cv'"), ("low2,", "'low2', 'column 5"), ("age,note", ": 'age'\\.")],
 )
 def test_an_unused_column_of_targets_is_named_and_kept_with_the_fit(india, csv, header, named):
     table = csv(f"output,time,value,{header}", "incidence,2015,180,1,2")

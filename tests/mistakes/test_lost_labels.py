@@ -92,7 +92,9 @@ def test_series_in_different_orders_are_paired_by_label(dying):
     draws = pd.DataFrame({"x": [1, 2, 3, 4]})
     assert stochtb.prcc(draws, draws["x"][::-1]).item() == pytest.approx(1)
     columns = {"output": "X[old]", "time": pd.Series({"a": 0.5, "b": 1})}
-    fit = stochtb.calibrate(dying, columns | {"value": pd.Series({"b": 810, "a": 900})}, "factor")
+    fit = stochtb.calibrate(
+        dying, columns | {"value": pd.Series({"b": 810, "a": 900})}, {"factor": (0, 9)}
+    )
     assert fit.table["value"].tolist() == [900, 810]
 
 

@@ -20,7 +20,7 @@ from stochtb.tables.write import table_kind
 
 RUN = "run india_inh_rif --mode ode --scenario standard --stop 2011"
 STUDY = 'model = "india_inh_rif"\nmode = "ode"\nstop = 2011\nscenarios = ["standard"]\n'
-FITTING = '[calibrate]\ntargets = [["incidence", 2011, 190]]\nfit = ["transmission_rate"]\n'
+FITTING = '[calibrate]\ntargets = [["incidence", 2011, 190]]\nfit.transmission_rate = [5, 15]\n'
 
 
 @pytest.fixture(scope="module")

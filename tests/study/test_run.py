@@ -18,7 +18,7 @@ coverage_new = 0.5
 """
 TABLES = """[averted]
 [calibrate]
-fit = "transmission_rate"
+fit.transmission_rate = [5, 15]
 targets = [["incidence", 2011, 200]]
 """
 

@@ -49,7 +49,7 @@ def test_calibrate_saves_and_prints_the_fit_that_python_finds(model):
     )
     assert stochtb.load_fit("s_fit.nc") == fit
     assert f"{fit.parameters['transmission_rate']:.6g}" in printed
-    assert re.search(r"incidence +2011 +200.5 \(180 to 220\) +200.5 +yes", printed)
+    assert re.search(r"incidence +2011 +200.5 \(180 to 220\) +200.5 \(.*\) +yes", printed)
 
 
 def test_run_fits_first_and_a_saved_fit_repeats_that_run():
@@ -145,7 +145,8 @@ def test_the_manual_lists_every_key_and_its_fit_runs():
     fitting, running = re.findall(r"```toml\n(.*?)```", section, re.DOTALL)
     assert "meets 2 of 2" in call("calibrate in/s.toml -o in/xpert_fit.nc", fitting).stdout
     call("run in/s.toml --mode ode --scenario baseline", running)
-    assert stochtb.load("s.nc")["prevalence"].sel(time=1).item() == pytest.approx(280, rel=1e-4)
+    (fitted,) = stochtb.load_fit("s_fit.nc").table.query("output == 'prevalence' and met")["fitted"]
+    assert stochtb.load("s.nc")["prevalence"].sel(time=1).item() == pytest.approx(fitted, rel=1e-6)
 
 
 def test_a_fit_that_is_older_than_an_option_runs_with_its_default_and_no_other():

@@ -127,12 +127,14 @@ def read_variation(
 
 def _given(name: str, parameter: Parameter, how: Any) -> Marginal:
     if hasattr(how, "cdf"):
-        return _within_bounds(name, parameter.bounds, how)
+        return within_bounds(name, parameter.bounds, how, "vary")
     ends = range_within(f"The range of {name!r} in vary", how, parameter.bounds)
     return uniform(*(checks.number(f"An end of the range of {name!r}", x) for x in ends))
 
 
-def _within_bounds(name: str, bounds: tuple[float, float], distribution: Any) -> Marginal:
+def within_bounds(
+    name: str, bounds: tuple[float, float], distribution: Any, keyword: str
+) -> Marginal:
     """A scipy distribution of either interface, cut to the values that are valid."""
     try:
         inverse = getattr(distribution, "ppf", None) or distribution.icdf
@@ -144,8 +146,8 @@ def _within_bounds(name: str, bounds: tuple[float, float], distribution: Any) ->
         mass = np.nan
     if np.isnan(mass):
         raise InputError(
-            f"The distribution of {name!r} in vary must be of one number, with valid arguments, "
-            "such as scipy.stats.gamma(4, scale=0.5)."
+            f"The distribution of {name!r} in {keyword} must be of one number, with valid "
+            "arguments, such as scipy.stats.gamma(4, scale=0.5)."
         )
     outside = (
         f"{1 - mass:.1%} of the distribution of {name!r} lies outside its bounds, "

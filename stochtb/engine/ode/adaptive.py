@@ -33,7 +33,8 @@ from stochtb.engine.simd.lanes import (
 
 # The spare rows: the next step, the credit, and then those of each cell and each watched value.
 _WANTED, _CREDIT, _CELLS = range(3)
-_EACH = STAGES + 1  # A cell has its slopes, and then its people at the start of the step.
+# A cell has its slopes, and then its people and the rate at which they leave as the step starts.
+_EMPTYING, _EACH = STAGES + 1, STAGES + 2
 
 _NEGLIGIBLE = 1e-6  # of everyone: in a smaller compartment, the error is not relative
 _SHORTEST = 1e-8  # years
@@ -71,6 +72,7 @@ def solve_between(
     watched = rows_at(cells, _EACH * program.cells)
     tallies = rows_at(watched, _EACH * len(equations.watched))
     time, lowest, middle = floats(begin), floats(-inf), (begin + end) / 2
+    moved = False
     if fill_from_state(live, work):
         narrow(program, equations, live, work)
     while not cancelled[0]:
@@ -83,7 +85,7 @@ def solve_between(
                 _set_trial(live, work, cells, stage, step, lowest)
             now = fma(step, TIMES[stage], time)
             clock = at_least(at_most(now, stop - INSTANT), time + INSTANT)
-            set_times(live.program, schedules, work, now, clock, middle, middle)
+            moved |= set_times(live.program, schedules, work, now, clock, middle, middle)
             evaluate(live.program, work, layout.STEPPED)
             doubt = in_doubt(work)
             if doubt:
@@ -107,14 +109,15 @@ def solve_between(
             if _fill_from_slopes(live, cells, stage):
                 narrow(program, equations, live, work)
         error = _error(live, equations, work, cells, step) / stepping.tolerance
-        forced = (step <= least) & ((error < inf) | (lowest == 0.0))
+        forced = (step <= 1.001 * least) & ((error < inf) | (lowest == 0.0))
         taken = going & ((error <= 1.0) | forced)
         _keep(live, work, cells, tallies, taken)
         time = where(taken, where(stop - time < 1.5 * step, stop, time + step), time)
         # A trial state below zero may have left a rate undefined. The next attempt has none.
         lowest = where(error < inf, -inf, 0.0)
         _adapt(spare, stepping, step, error, going, taken)
-    work[layout.TIME] = nan  # so that all that depends on it is brought up to date
+    if moved:
+        work[layout.TIME] = nan  # so that the rest of the code is brought up to date too
 
 
 @inlined
@@ -145,7 +148,7 @@ def _remember(live: Live, work: Rows, cells: Rows, tallies: Rows) -> None:
     program = live.program
     for index in range(live.counts[FILLED]):
         cell = live.sums[index].cell
-        cells[_EACH * cell + STAGES] = work[STATE + cell]
+        cells[_EACH * cell + STAGES], cells[_EACH * cell + _EMPTYING] = work[STATE + cell], 0.0
     for row in range(program.first_tally, program.end_tally):
         tallies[row - program.first_tally] = work[row]
 
@@ -163,6 +166,7 @@ def _limits(
         source = program.sources[index]
         if live.filled[source.people] and not source.counted:
             rate = where(work[source.people] != 0.0, total_rate(program, source, work), 0.0)
+            spare[_CELLS + _EACH * (source.people - STATE) + _EMPTYING] = rate
             fastest = at_least(fastest, rate)
             failed = going & (rate * stepping.dt > layout.MOST_ADAPTIVE_EXPOSURE)
             if any_of(failed):
@@ -203,7 +207,10 @@ def _error(live: Live, equations: Equations, work: Rows, cells: Rows, step: Floa
         if index < filled:
             cell = live.sums[index].cell
             first = _EACH * cell
-            size = fma(everyone, _NEGLIGIBLE, at_least(work[STATE + cell], cells[first + STAGES]))
+            # One that empties within the step holds few people, and an error in it dies away.
+            exposure = step * cells[first + _EMPTYING]
+            few = _NEGLIGIBLE * fma(exposure, exposure, 1.0)
+            size = fma(everyone, few, at_least(work[STATE + cell], cells[first + STAGES]))
         else:
             first = _EACH * (live.program.cells + index - filled)
             size = 1.0 + magnitude(cells[first])

@@ -10,7 +10,7 @@ from stochtb.model.multiply import Multiply
 from stochtb.model.parameters import Change, Parameter, Value
 from stochtb.model.schedule import Schedule
 from stochtb.numbers import show_range
-from stochtb.warning import warn
+from stochtb.warning import merged, warn
 
 _FAR = 3  # times the end of the range. A rate by the quarter is 4 times out, and by the month 12.
 _MANY = 0.1  # of the draws. Fewer are a distribution's tail.
@@ -18,6 +18,7 @@ _MOST_NAMED = 3
 
 
 def check_ranges(definition: Definition, settings: Settings) -> None:
+    names, found = [], []
     for name, value, where in _given(definition, settings):
         parameter, values = definition.parameters[name], _numbers(value)
         low, high = parameter.range or (0, 0)
@@ -30,10 +31,14 @@ def check_ranges(definition: Definition, settings: Settings) -> None:
         far = (values != 0) & ((values < least) | (values > most))
         if far.mean() >= _MANY:
             share = f" ({far.mean():.0%} of its draws are as far out)" * (len(far) > 1)
-            warn(
-                f"{_stated(name, values[far][0], where, parameter, 'far outside')}{share}. Check "
-                "its unit: time is in years, and a share is from 0 to 1."
+            names.append(repr(name))
+            found.append(
+                f"{_stated(name, values[far][0], where, parameter, 'far outside')}{share}."
             )
+    listed = ", ".join(dict.fromkeys(names))
+    summary = f"These are far outside their plausible ranges: {listed}. {''.join(found[:1])}"
+    for message in merged(found, summary):
+        warn(f"{message} Check its unit: time is in years, and a share is from 0 to 1.")
 
 
 def out_of_range(definition: Definition, settings: Settings, draw: int) -> str:

@@ -3,15 +3,16 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from stochtb.errors import InputError
 
+Advance = Callable[[int], object]  # moves a bar on
+
 
 @contextmanager
-def progress_bar(wanted: object, title: str, total: int | None) -> Iterator[Callable[[int], Any]]:
+def progress_bar(wanted: object, title: str, total: int | None) -> Iterator[Advance]:
     """Give a function that moves the bar on. By default there is a bar only on a terminal."""
     if wanted is not None and not isinstance(wanted, bool | np.bool_):
         raise InputError(f"progress must be True, False or None, not {wanted!r:.80}.")

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from stochtb.engine.random.philox import RANDOM_STREAM
+from stochtb.ensemble.fitted import fit_attributes, fits_from, with_fits
 from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.ensemble.storage.files import FORMAT_VERSION
 from stochtb.ensemble.values import without_followers
@@ -53,6 +54,7 @@ def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
     return attrs | {
         "settings": json.dumps(keywords, default=encode, separators=(",", ":")),
         "model_definition": definition.json,
+        **fit_attributes(settings.fits),
     }
 
 
@@ -63,6 +65,7 @@ def origin_of(attrs: dict[Any, Any], name: object = "This result") -> Origin:
         keywords = json.loads(attrs["settings"])
         for values in [keywords["parameters"], *keywords["scenarios"].values()]:
             values |= {key: decode(value) for key, value in values.items()}
+        keywords["parameters"] = with_fits(keywords["parameters"], fits_from(attrs))
         keywords |= {key: decode(keywords[key]) for key in ("draws", "initial")}
         keywords["seed"] = keywords["seed"] and seed_from(keywords["seed"])
         return definition, read_settings(definition, **keywords)

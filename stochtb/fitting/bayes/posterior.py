@@ -1,5 +1,6 @@
 """A Bayesian fit of a model to targets."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,20 @@ from stochtb.ensemble.parallel.blas import single_threaded_blas
 from stochtb.ensemble.parallel.progress import progress_bar
 from stochtb.ensemble.settings import read_seed
 from stochtb.errors import FitWarning, InputError, SimulationError
-from stochtb.fitting.bayes.density import Density, find_modes
+from stochtb.fitting.bayes.density import Density, ScoreDensity, find_modes
 from stochtb.fitting.bayes.diagnostics import diagnose, objections
 from stochtb.fitting.bayes.sampler import Chains, Walkers, most_warm_up
 from stochtb.fitting.objective import Objective
-from stochtb.fitting.problems import missed_targets
+from stochtb.fitting.priors import no_range
 from stochtb.fitting.results import Posterior, spread_over
-from stochtb.fitting.targets import describe
+from stochtb.fitting.review.curves import curves_of
+from stochtb.fitting.review.intervals import against_priors
+from stochtb.fitting.review.problems import missed_targets, outside_ranges
+from stochtb.fitting.review.series import unfollowed
+from stochtb.fitting.targets import describe, interval_of
 from stochtb.model import checks
 from stochtb.model.model import Model
-from stochtb.warning import gathering, warn
+from stochtb.warning import gathering, merged, warn
 
 _MOST_WALKERS = 4096
 _PREDICTED = 1000  # draws behind the table
@@ -31,6 +36,8 @@ def posterior(
     targets: Any,
     fit: Any,
     *,
+    priors: Any = None,
+    roughness: Any = None,
     parameters: Any = None,
     sheet: str | None = None,
     seed: int | None = None,
@@ -39,10 +46,11 @@ def posterior(
     max_steps: int = 5000,
     **settings: Any,
 ) -> Posterior:
-    """Sample the parameters in `fit`, given the targets and uniform priors.
+    """Sample the parameters in `fit`, given the targets and the priors.
 
-    targets: as for `calibrate`, but each needs `low` and `high`, its 95% interval.
+    targets: as for `calibrate`, but each needs its 95% interval, `low` and `high`, or an `sd`.
     fit: names, whose priors cover their ranges, or {name: (low, high)}, or a list that mixes these.
+    priors, roughness: as for `calibrate`. Without `priors`, each is uniform over its range.
     parameters: values for the other parameters, and one of the places where the search starts.
     sheet: needed only if several sheets of a workbook could be the targets.
     seed: without one, a seed is drawn. The result records it.
@@ -55,22 +63,26 @@ def posterior(
     walkers = checks.whole_number("walkers", walkers, 4, _MOST_WALKERS)
     max_steps = checks.whole_number("max_steps", max_steps, 4)
     with gathering() as said:
-        objective = Objective(model, targets, fit, parameters, sheet, **settings)
+        objective = Objective(model, targets, fit, parameters, sheet, priors, roughness, **settings)
     _check_likelihood(objective)
     _check_priors(objective)
     check_design_fits(walkers * max_steps, len(objective.names))
 
-    density = Density(objective.residuals, objective.ranges[:, 0], objective.ranges[:, 1])
+    scores, misfit = objective.priors.scores, objective.misfit
+    density = ScoreDensity(misfit, scores) if scores else Density(misfit, *objective.ranges.T)
     chains = _sample(objective, density, seed, walkers, max_steps, progress)
     diagnostics = diagnose(chains.values, objective.names)
     doubts = objections(chains.values, diagnostics)
     points = chains.values.reshape(-1, len(objective.names))
-    table = _table(objective, points[spread_over(len(points), _PREDICTED, seed)])
+    band = partial(_band, points[spread_over(len(points), _PREDICTED, seed)])
+    table = objective.table(**band(objective))
     problems = [
         *objective.targets.skipped,
         *_unconverged(doubts, max_steps),
         *missed_targets(table, "the posterior median is"),
-        *_pressed(objective, diagnostics),
+        *unfollowed(table),
+        *outside_ranges(objective.priors, diagnostics["median"].to_numpy()),
+        *([] if scores else _pressed(objective, diagnostics)),
         *_failed(objective, chains),
     ]
     for problem in problems:
@@ -79,7 +91,7 @@ def posterior(
         model=objective.definition.name,
         options=dict(model.options),
         table=table,
-        diagnostics=diagnostics,
+        diagnostics=diagnostics.join(_moved(objective, points)),
         converged=not doubts,
         problems=[*said, *problems],
         seed=seed,
@@ -88,6 +100,8 @@ def posterior(
         runs=density.runs,
         _values=objective.parameters(points),
         _log_density=chains.log_density,
+        _curves=curves_of(objective, band),
+        _units=objective.units,
     )
 
 
@@ -113,32 +127,29 @@ def _sample(
 
 def _check_likelihood(objective: Objective) -> None:
     frame = objective.targets.frame
-    for i in np.flatnonzero(~(frame["low"] < frame["high"])):
+    for i in np.flatnonzero(np.isnan(interval_of(frame)[0])):
         raise InputError(
             f"{objective.targets.places[i]} gives {describe(frame.iloc[i])} no interval, so it has "
-            "no likelihood. Give it a low and a larger high, as its 95% interval, or use calibrate."
+            "no likelihood. Give it a low and a larger high, as its 95% interval, or an sd, or "
+            "use calibrate."
         )
 
 
 def _check_priors(objective: Objective) -> None:
     for name, (low, high) in zip(objective.names, objective.ranges.tolist(), strict=True):
         if not np.isfinite(high - low):
-            raise InputError(
-                f"{name!r} has no finite range to serve as its prior. "
-                f"Give it one in fit, as {{{name!r}: (low, high)}}."
-            )
+            raise no_range(name)
 
 
-def _table(objective: Objective, points: np.ndarray) -> pd.DataFrame:
-    low, median, high = np.quantile(objective.predict(points), [0.025, 0.5, 0.975], axis=0)
-    table = objective.table(points[0]).assign(
-        fitted=median,
-        residual=objective.targets.residuals(median),
-        met=objective.targets.met(median),
-    )
-    table.insert(len(table.columns) - 2, "fitted_low", low)
-    table.insert(len(table.columns) - 2, "fitted_high", high)
-    return table
+def _band(points: np.ndarray, objective: Objective) -> dict[str, np.ndarray]:
+    quantiles = np.quantile(objective.predict(points), [0.5, 0.025, 0.975], axis=0)
+    return dict(zip(("fitted", "fitted_low", "fitted_high"), quantiles, strict=True))
+
+
+def _moved(objective: Objective, points: np.ndarray) -> pd.DataFrame:
+    scores, (low, high) = objective.priors.scores, objective.ranges.T
+    standard = scores.of(points) if scores else (points - (low + high) / 2) / (high - low) * 12**0.5
+    return against_priors(objective.priors, standard.std(axis=0), standard.mean(axis=0))
 
 
 def _unconverged(doubts: list[str], steps: int) -> list[str]:
@@ -159,17 +170,16 @@ def _pressed(objective: Objective, diagnostics: pd.DataFrame) -> list[str]:
             near = abs(median - end) < 0.1 * np.ptp(ends)
             dense = abs(nearest - end) < 0.02 * (high - low)
             if near and dense and end not in objective.definition.parameters[name].bounds:
-                found.append(
-                    f"{name!r} is pressed against {end:g}, the end of its prior. Widen its range "
-                    "in fit, if values beyond it are plausible."
-                )
-    return found
+                found.append(f"{name!r} is pressed against {end:g}")
+    advice = "range in fit, if values beyond it are plausible."
+    return merged(
+        [f"{text}, the end of its prior. Widen its {advice}" for text in found],
+        f"{'; '.join(found)}: the ends of their priors. Widen each {advice}",
+    )
 
 
 def _failed(objective: Objective, chains: Chains) -> list[str]:
-    failed = chains.failed
-    for group in objective.definition.shares:  # A sum over 1 is outside the prior, and no fault.
-        failed = failed[failed[:, np.isin(objective.names, group)].sum(axis=1) <= 1]
+    failed = chains.failed[objective.priors.valid(chains.failed)]  # Others are outside the prior.
     share = len(failed) / chains.nearby
     if share <= _MOST_FAILED:
         return []

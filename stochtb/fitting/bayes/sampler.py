@@ -6,25 +6,31 @@ from math import ceil
 import numpy as np
 from numpy.random import RandomState
 
-from stochtb.fitting.bayes.density import Advance, Density, Mode, log_density, log_prior
+from stochtb.ensemble.parallel.progress import Advance
+from stochtb.fitting.bayes.density import Density, Mode
 from stochtb.fitting.bayes.diagnostics import LEAST_STEPS, diagnose, objections
-from stochtb.fitting.bayes.emulator import Emulator
+from stochtb.fitting.bayes.emulator import Emulator, coordinates_of
+from stochtb.fitting.bayes.network import Network
 from stochtb.fitting.bayes.proposals import Differential, Independent, Proposal, Proposed
 from stochtb.fitting.bayes.surrogate_hmc import SurrogateHMC
 
-_ROUNDS = (8, 12, 20, 30, 50, 100, 200)  # steps of warm-up between adaptations
+_ROUNDS = [8, 12, 20, 30, 50, 100, 200]  # steps of warm-up between adaptations
 _LEAST_ROUNDS = 2
 _BRISK = 0.4  # a mean squared jump, in variances, at which more warm-up would not repay its cost
 _MOST_REMEMBERED = 8192  # runs that the emulator is fitted to
+_MOST_QUADRATIC = 20  # parameters. With more, the emulator is a network, which needs more runs.
+# So a crowd of walkers warms up, in fewer steps, and only some of them go on.
+_CROWD, _CROWD_ROUNDS, _CROWD_REMEMBERED = 256, [8, 12, 20, 30, 40], 40_000
 _LEAST_SHARE = 0.07  # of the walkers, for each proposal
 _INDEPENDENT = 1  # its place among the proposals
-_PRIOR_SD = np.pi / np.sqrt(3)
 
 
 @dataclass(frozen=True)
 class Chains:
     values: np.ndarray  # [walker, step, parameter]
-    log_density: np.ndarray  # [walker, step], of the values and not their logits, less a constant
+    log_density: (
+        np.ndarray
+    )  # [walker, step], of the values and not their positions, less a constant
     nearby: int  # proposals that started from a walker's position
     failed: np.ndarray  # those of them that could not run, as [point, parameter]
 
@@ -34,6 +40,9 @@ def most_warm_up(most_steps: int) -> int:
 
 
 class Walkers:
+    _positions: np.ndarray
+    _heights: np.ndarray
+
     def __init__(
         self, density: Density, modes: list[Mode], count: int, rng: np.random.Generator
     ) -> None:
@@ -44,13 +53,20 @@ class Walkers:
         self._failed: list[np.ndarray] = []
         self._warming, self._nearby = True, 0
         self._shares = np.array([0.6, 0.2, 0.2])
+        self._count, size = count, len(modes[0].position)
+        self._network, self._rounds, self._remembered = None, _ROUNDS, _MOST_REMEMBERED
+        if size > _MOST_QUADRATIC:
+            box = coordinates_of(density)
+            self._network = Network(box.of(modes[0].position), box.spread, self._random)
+            self._rounds, self._remembered = _CROWD_ROUNDS, _CROWD_REMEMBERED
+            count = max(count, _CROWD)
         self._chosen = np.zeros(count, int)
-        self._start(count, len(modes[0].position))
+        self._start(count, size)
 
     def warm_up(self, most_steps: int, advance: Advance) -> None:
         """Adapt in rounds until the walkers move briskly."""
         taken, size = 0, self._positions.shape[1]
-        for done, steps in enumerate(_ROUNDS, 1):
+        for done, steps in enumerate(self._rounds, 1):
             steps = min(steps, most_steps - taken)
             before = self._positions
             positions, _, chosen = self._walk(steps, advance)
@@ -67,6 +83,10 @@ class Walkers:
             if taken == most_steps or (enough and (jumps**2).mean((0, 1)).min() > _BRISK):
                 break
         self._warming = False
+        self._positions, self._heights = (
+            self._positions[: self._count],
+            self._heights[: self._count],
+        )
 
     def sample(self, most_steps: int, advance: Advance) -> Chains:
         """Go on until the chains pass every check, or have `most_steps` steps."""
@@ -76,7 +96,7 @@ class Walkers:
             steps = max(LEAST_STEPS - taken, 25, ceil(taken / 8))
             positions, found, _ = self._walk(min(steps, most_steps - taken), advance)
             values = np.concatenate([values, self._density.values(positions.swapaxes(0, 1))], 1)
-            heights = np.concatenate([heights, (found - log_prior(positions)).T], 1)
+            heights = np.concatenate([heights, (found - self._density.log_stretch(positions)).T], 1)
             if not objections(values, diagnose(values, list(map(str, range(size))))):
                 break
         return Chains(values, heights, max(self._nearby, 1), np.concatenate(self._failed))
@@ -92,7 +112,7 @@ class Walkers:
             steps[part == i] = normal[part == i] @ root.T
         # The last are the modes themselves, so that some points are sure to run.
         steps[-len(self._modes) :] = 0
-        points = centres + steps
+        points = self._density.inside(centres + steps)
         heights = self._log_density(points)
         ran = np.flatnonzero(np.isfinite(heights))
         plausible = ran[heights[ran] >= np.median(heights[ran]) - size]
@@ -104,8 +124,10 @@ class Walkers:
         size = past.shape[1]
         centre = past.mean(axis=0)
         root = _root(past, self._roots[0])
-        runs = (np.concatenate(x)[-_MOST_REMEMBERED:] for x in zip(*self._runs, strict=True))
-        emulator = Emulator(self._density, *runs)
+        positions, residuals = (
+            np.concatenate(x)[-self._remembered :] for x in zip(*self._runs, strict=True)
+        )
+        emulator = Emulator(self._density, positions, residuals, self._network)
         logs, best = emulator.logarithms.of, self._modes[0].position
         stretch = (logs(best + 0.01) - logs(best - 0.01) + 1e-16) / 0.02
         log_root = _root(logs(past), stretch[:, None] * self._roots[0])
@@ -113,7 +135,7 @@ class Walkers:
         count = len(self._modes)
         independent = Independent(
             [centre, np.zeros(size), *(mode.position for mode in self._modes)],
-            [root, _PRIOR_SD * np.eye(size), *self._roots],
+            [root, self._density.prior_sd * np.eye(size), *self._roots],
             np.r_[0.6, 0.05, np.full(count, 0.35 / count)],
         )
         self._proposals: list[Proposal] = [surrogate, independent, Differential(past, root)]
@@ -143,7 +165,7 @@ class Walkers:
 
     def _log_density(self, positions: np.ndarray) -> np.ndarray:
         residuals = self._density.residuals(positions)
-        heights = log_density(positions, residuals)
+        heights = self._density.height(positions, residuals)
         ran = np.isfinite(heights)
         if self._warming:
             self._runs.append((positions[ran], residuals[ran]))

@@ -7,7 +7,6 @@ A poor emulator therefore slows the chain, but does not bias it.
 import numpy as np
 from numpy.random import RandomState
 
-from stochtb.fitting.bayes.density import log_prior
 from stochtb.fitting.bayes.emulator import Emulator
 from stochtb.fitting.bayes.proposals import Proposed
 
@@ -56,6 +55,7 @@ class SurrogateHMC:
             state, _ = self._move(state, pace, power, random)
         moved = (state[0] != first[0]).any(axis=1, keepdims=True)
         new = np.where(moved, self._box.positions(state[0]), positions)
+        log_prior = self._emulator.density.log_prior
         return new, first[1] + log_prior(positions) - state[1] - log_prior(new)
 
     def _tune(
@@ -87,13 +87,12 @@ class SurrogateHMC:
         step = self._step * pace * random.uniform(0.4, 1.3, len(pace))
         velocity = random.randn(*state[0].shape) @ self._root.T
         new, energy = state, self._energy(state, velocity)
-        # A prior that is uniform in a value has a log density of slope 1 in its logarithm.
-        kick = step[:, None] / 2 * ((new[2] + 1) @ self._covariance)
+        kick = self._kick(new, step)
         with np.errstate(all="ignore"):  # A path that diverges is refused below.
             for _ in range(min(int(np.ceil(self._path / self._step)), _MOST_LEAPS)):
                 logs, velocity = self._drift(new[0], velocity + kick, step)
                 new = self._state(logs, power)
-                kick = step[:, None] / 2 * ((new[2] + 1) @ self._covariance)
+                kick = self._kick(new, step)
                 velocity += kick
             accepted = self._energy(new, velocity) - energy < random.standard_exponential(len(pace))
         logs, heights, slopes = (
@@ -101,8 +100,12 @@ class SurrogateHMC:
         )
         return (logs, heights, slopes), accepted
 
+    def _kick(self, state: State, step: np.ndarray) -> np.ndarray:
+        return step[:, None] / 2 * ((state[2] + self._box.prior(state[0])[1]) @ self._covariance)
+
     def _energy(self, state: State, velocity: np.ndarray) -> np.ndarray:
-        return ((velocity @ self._inverse.T) ** 2).sum(axis=1) / 2 - state[1] - state[0].sum(axis=1)
+        height = state[1] + self._box.prior(state[0])[0]
+        return ((velocity @ self._inverse.T) ** 2).sum(axis=1) / 2 - height
 
     def _drift(
         self, logs: np.ndarray, velocity: np.ndarray, time: np.ndarray

@@ -37,6 +37,7 @@ class Scope(Graph):
     def __init__(self) -> None:
         super().__init__()
         self.schedules: list[Schedule] = []
+        self.trends: list[tuple[tuple[float, int], ...]] = []  # as in a Definition
         self.strata: Axes = {}
         self.dividing: set[str] = set()  # the strata that compartments have
         self.warnings: list[str] = []
@@ -73,6 +74,8 @@ class Scope(Graph):
         weights = ((1 - abs(place - i))._combine("maximum", 0) for i in range(len(knots)))
         values = [self.expression(value) for _, value in knots]
         axes = shared_levels(*(value._axes for value in values), warn=self.warn, narrows=False)
+        for row in zip(*(value._spread(axes).ravel().tolist() for value in values), strict=True):
+            self.trends.append(tuple(zip((time for time, _ in knots), row, strict=True)))
         terms = [(w * x)._spread(axes).ravel() for w, x in zip(weights, values, strict=True)]
         return Expression(self, axes, [self.total(row) for row in zip(*terms, strict=True)])
 

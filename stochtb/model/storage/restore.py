@@ -21,7 +21,7 @@ def restored(saved: Definition) -> Model:
     scope = model._scope
     scope.adopt(saved.nodes)
     scope.schedules, scope.warnings = list(saved.schedules), list(saved.warnings)
-    scope.strata = dict(saved.strata)
+    scope.strata, scope.trends = dict(saved.strata), list(saved.trends)
     model._strata = {name: Stratum(scope, name, x) for name, x in saved.strata.items()}
     model._parameters, model._shares = dict(saved.parameters), list(saved.shares)
     model._symbols.update(

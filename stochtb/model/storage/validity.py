@@ -84,16 +84,17 @@ def _arithmetic(model: Definition) -> Iterator[bool]:
     yield not any(uses[a] & TALLY for op, a, _, _ in nodes if op in ("integral", "noise"))
     fixed = [model.history.start, *(x[-1] for x in (*model.cells, *model.history.moves))]
     sized = [node for own in model.observations.values() for node in own or ()]
+    knots = [node for trend in model.trends for _, node in trend]
     rates = [arrow.rate for arrow in model.arrows]
     reported = [x for v in (*model.variables.values(), *model.noises.values()) for x in v.nodes]
-    for roots, barred in [(fixed + sized, STATE | TALLY), (rates, TALLY), (reported, 0)]:
+    for roots, barred in [(fixed + sized, STATE | TALLY), (rates, TALLY), (reported + knots, 0)]:
         yield all(0 <= root < len(nodes) and not uses[root] & barred for root in roots)
 
 
 def _times(model: Definition) -> Iterator[bool]:
     yield all(map(isfinite, [model.start, model.stop, model.dt, model.history.dt]))
     yield min(model.dt, model.history.dt) > 0
-    for times in model.pulses.values():
+    for times in [*model.pulses.values(), *([time for time, _ in x] for x in model.trends)]:
         yield bool(times) and all(map(isfinite, times)) and list(times) == sorted(set(times))
 
 

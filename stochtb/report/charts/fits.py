@@ -9,10 +9,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stochtb.errors import InputError
+from stochtb.fitting.account import Account
 from stochtb.fitting.results import Fit, Posterior
-from stochtb.fitting.targets import describe
+from stochtb.fitting.targets import describe, interval_of
+from stochtb.model import checks
 from stochtb.numbers import show_figure
 from stochtb.report.charts import canvas
+from stochtb.report.charts.fit_series import NOT_CONVERGED, draw_all, draw_series, series_of
 from stochtb.report.charts.text import wrapped
 
 _MOST_ROWS = 24
@@ -21,20 +24,38 @@ _MET: dict[str, Any] = {"color": "#0072B2", "marker": "o", "ls": ""}
 _MISSED: dict[str, Any] = {"color": "#D55E00", "marker": "X", "ms": 8, "ls": ""}
 
 
-def fit(fit: Fit | Posterior, *, ax: Axes | None = None) -> Axes:
-    """Each target and its interval beside the model's value, from `calibrate` or `posterior`.
+def fit(fit: Fit | Posterior, *, output: str | None = None, ax: Axes | None = None) -> Axes:
+    """A fit from `calibrate` or `posterior`, against its targets and their intervals.
 
-    Targets differ in their units, so each row is drawn in percent above or below its target.
+    Each series gets a panel over time, with the model's band, and the first is returned. Where no
+    output has targets at several times, or one `ax` must hold several, each target gets a row.
+
+    output: draw only this one, as the fit's table names it.
     """
     if not isinstance(fit, Fit | Posterior):
         raise InputError(
             f"fit takes what calibrate, posterior or load_fit returned, not {fit!r:.60}."
         )
-    table, notes = fit.table, []
+    account = fit._account()
+    if output is not None:
+        outputs = account.table["output"]
+        checks.choice("output", output, dict.fromkeys(outputs), "of the fit")
+        account = account._replace(table=account.table[outputs == output])
+    series = series_of(account)
+    if any(own["time"].nunique() > 1 for _, own in series):
+        if len(series) == 1:
+            return draw_series(account, *series[0], ax)
+        if ax is None:
+            return draw_all(account, series)
+    return _rows(account, isinstance(fit, Posterior), ax)
+
+
+def _rows(account: Account, sampled: bool, ax: Axes | None) -> Axes:
+    """Targets differ in their units, so each is drawn in percent above or below its value."""
+    table, notes = account.table, [NOT_CONVERGED] * (not account.converged)
+    table = table.assign(**dict(zip(("low", "high"), interval_of(table), strict=True)))
     title = f"The fit meets {table['met'].sum():,} of {len(table):,} targets"
     several = table["scenario"].nunique() > 1
-    if isinstance(fit, Posterior) and not fit.converged:
-        notes.append("The chains have NOT converged.")
     if len(table) > _MOST_ROWS:
         ranked = table.assign(miss=-table["residual"].abs()).sort_values(["met", "miss"])
         table = table.loc[ranked.index[:_MOST_ROWS].sort_values()]
@@ -56,7 +77,7 @@ def fit(fit: Fit | Posterior, *, ax: Axes | None = None) -> Axes:
     ax.use_sticky_edges = False
     ax.axvline(0, color=canvas.INK, lw=0.8)
     model = "model"
-    if isinstance(fit, Posterior):
+    if sampled:
         ax.hlines(rows, percent("fitted_low"), percent("fitted_high"), color=canvas.INK, lw=1.5)
         entries.append((Line2D([], [], color=canvas.INK, lw=1.5), "model's 95% interval"))
         model = "model's median"

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from stochtb.numbers import counted, figure, figures, percent, share
+from stochtb.numbers import counted, figure, figures, in_words, percent, share
 from stochtb.report.page.assumptions import meaning_of
 from stochtb.report.page.effects import Effect, Finding, Interval, Spread, against
 from stochtb.report.page.subject import BURDENS, Subject
@@ -127,7 +127,7 @@ def headline(subject: Subject, finding: Finding) -> list[str]:
                 for name in clear
                 if name != most and verdict(subject, rivals[name]) not in ("lower", "higher")
             ]
-            text += f" These runs do not set it apart from {_listed(close, 'or')}." * bool(close)
+            text += f" These runs do not set it apart from {in_words(close, 'or')}." * bool(close)
             paragraphs.append(text)
     return paragraphs
 
@@ -145,11 +145,7 @@ def _tally(verdicts: list[str], what: str) -> str:
             if number == len(verdicts):
                 who = "both scenarios" if number == 2 else f"all {number} scenarios"
             parts.append(f"{who} {one if number == 1 else many} {what}")
-    return _listed(parts, "and")
-
-
-def _listed(parts: list[str], word: str) -> str:
-    return f" {word} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return in_words(parts, "and")
 
 
 def _named(subject: Subject, scenario: str) -> str:

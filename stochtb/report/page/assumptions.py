@@ -109,6 +109,8 @@ def parameters_by_origin(subject: Subject) -> dict[str, list[Row]]:
         if _same(value, own.value):
             origin = _LEVERS if own.role == "lever" else _ORIGINS.get(own.origin, _OTHER)
             groups[origin].append(_row(subject, name, value, own.source or "none given"))
+        elif name in subject.settings.fits:
+            groups[_ORIGINS["fitted"]].append(_row(subject, name, value, "the fit behind this run"))
         else:
             groups[_CHANGED].append(_row(subject, name, value, "this run's settings"))
     return {x: _gathered(subject, rows, values, {}) for x, rows in groups.items() if rows}

@@ -70,7 +70,7 @@ def _differences(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
     for measure in subject.counts if subject.others else []:
         chart = partial(averted, subject.result, subject.baseline, output=measure.name)
         title = f"{BURDENS[measure.name]} averted" if measure.name in BURDENS else measure.title
-        yield _draw(partial(chart, scenarios=shown), title, 1.1 + 0.5 * len(shown))
+        yield draw(partial(chart, scenarios=shown), title, 1.1 + 0.5 * len(shown))
 
 
 def _courses(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
@@ -79,7 +79,7 @@ def _courses(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
             subject.result, measure.name, shown, measure.select, subject.adds(measure.name)
         )
         chart = partial(draw_fan, *series, 0 if subject.others else 3)
-        yield _draw(chart, measure.title, y_label=bool(measure.unit))
+        yield draw(chart, measure.title, y_label=bool(measure.unit))
 
 
 def _fade_outs(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
@@ -94,10 +94,10 @@ def _fade_outs(subject: Subject, shown: list[str]) -> Iterator[Drawing]:
             continue
         if chance.max() > 0 and chance.min() < 1:
             chart = partial(fade_out, result, select=select, scenarios=shown)
-            yield _draw(chart, f"Chance that nobody carries the strain “{strain}”")
+            yield draw(chart, f"Chance that nobody carries the strain “{strain}”")
 
 
-def _draw(
+def draw(
     chart: Callable[..., Axes], title: str, height: float = 2.9, y_label: bool = True
 ) -> Drawing:
     """`height` is in inches, without the legend. The page sets the title, which can then wrap."""

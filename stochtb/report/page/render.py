@@ -10,6 +10,7 @@ from stochtb.analysis.outcomes.comparison import alike_until
 from stochtb.numbers import counted
 from stochtb.report.page import answer, assumptions, effects
 from stochtb.report.page.drawings import chart_groups
+from stochtb.report.page.fits import fits_of
 from stochtb.report.page.levels import breakdowns
 from stochtb.report.page.subject import Subject
 from stochtb.report.parts import special_parts
@@ -43,6 +44,7 @@ def render(
             (x, effects.values_of(subject, x, False, subject.scenarios)) for x in subject.measures
         ],
         chart_groups=chart_groups(subject),
+        fits=fits_of(subject),
         breakdowns=list(breakdowns(subject)),
         answer=answer,
         assumptions=assumptions,

@@ -11,6 +11,7 @@ from stochtb.analysis.arguments import position_of, strata_of, times_of
 from stochtb.analysis.outcomes.summary import summarize
 from stochtb.analysis.slabs import RUN_DIMS
 from stochtb.analysis.totals import adds_over_strata
+from stochtb.ensemble.fitted import fits_from, records_of
 from stochtb.errors import InputError
 from stochtb.model.model import Model
 from stochtb.numbers import counted, show_figure, show_interval
@@ -29,6 +30,9 @@ def print_result(model: Model, result: xr.Dataset) -> None:
     seed = [f"seed {result.attrs['seed']}"] if "seed" in result.attrs else []
     say(f"{model.name}: {model.title}", "bold")
     say(", ".join([result.attrs["mode"], *sizes, *seed, f"at time {float(last.time):.10g}"]))
+    for record in records_of(fits_from(result.attrs)):
+        problems = counted(len(record["problems"]), "problem")
+        say(f"Parameters from: {record.get('heading', 'a fit')}, which has {problems}")
     if runs > 1:
         say("Each interval holds the middle 95% of single runs.")
     headline = [name for name in model.headline if name in last]

@@ -12,9 +12,9 @@ from stochtb.errors import InputError, unknown
 from stochtb.model import checks
 from stochtb.model.model import Model, definition_of
 from stochtb.model.schedule import is_calendar
-from stochtb.tables.units import factor_to, parse_unit
+from stochtb.tables.units import UNIT_DOUBTS, factor_to, parse_unit
 from stochtb.tables.who.files import BURDEN, MEASURES, POPULATION, Measure, Paths, WhoFiles
-from stochtb.warning import warn
+from stochtb.warning import as_one, warn
 
 _DEATHS_BY_HIV = ("mortality_hiv_negative", "mortality_hiv_positive")
 UNITS = "units"  # an attribute of the table: the time, value and unit of each target
@@ -62,10 +62,11 @@ def who_targets(
         skipped += _count_deaths_once(estimates)
 
     rows, units = [], []
+    with as_one(UNIT_DOUBTS):
+        factors = {name: _factor(name, outputs[name], model) for name in estimates}
     for name, by_year in estimates.items():
-        factor = _factor(name, outputs[name], model)
         for year, numbers in by_year.items():
-            values = [float(f"{number * factor:.12g}") for number in numbers]
+            values = [float(f"{number * factors[name]:.12g}") for number in numbers]
             rows.append((outputs[name], year + 1 - origin, *values))
             units.append([year + 1 - origin, values[0], _unit(name)])
     place, reasons = files.countries.names[code], "".join(f"\n- {reason}" for reason in skipped)

@@ -11,7 +11,7 @@ from warned import ours
 
 import stochtb
 from stochtb.ensemble.parallel.blas import single_threaded_blas
-from stochtb.fitting.bayes.density import Density, find_modes, log_density
+from stochtb.fitting.bayes.density import Density, find_modes
 from stochtb.fitting.bayes.diagnostics import diagnose, objections
 from stochtb.fitting.bayes.emulator import Emulator
 from stochtb.fitting.bayes.sampler import Walkers
@@ -109,7 +109,9 @@ def test_intervals_cover_the_truth_at_their_stated_rate():
 
 def test_a_wrong_emulator_does_not_bias_the_draws(monkeypatch):
     build = Emulator.__init__
-    monkeypatch.setattr(Emulator, "__init__", lambda self, d, x, r: build(self, d, x, 0.8 * r + 1))
+    monkeypatch.setattr(
+        Emulator, "__init__", lambda self, d, x, r, _: build(self, d, x, 0.8 * r + 1)
+    )
     chain = sample(lambda x: (x - 0.5) / 0.2, [0.0], [1.0], seed=3, walkers=256)
     law = stats.truncnorm(-2.5, 2.5, 0.5, 0.2)
     assert stats.kstest(chain[:, ::10].ravel(), law.cdf).pvalue > 0.01
@@ -124,7 +126,7 @@ def test_guided_moves_alone_keep_an_exact_sample_exact_on_a_wrong_emulator():
     guided = SurrogateHMC(emulator, first, np.array([[0.4]]), random)
     for _ in range(5):
         new, ratios = guided(positions, random)
-        after, before = (log_density(x, density.residuals(x)) for x in (new, positions))
+        after, before = (density.height(x, density.residuals(x)) for x in (new, positions))
         accepted = before - after - ratios < random.standard_exponential(len(new))
         positions = np.where(accepted[:, None], new, positions)
     assert (positions != first).mean() > 0.8
