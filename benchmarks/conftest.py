@@ -4,14 +4,20 @@ To add a row, write a test that passes a figure to `report`. Time it with `race`
 with `fastest` for seconds.
 """
 
+import multiprocessing
+import platform
+from concurrent.futures import ProcessPoolExecutor
 from math import inf
 from time import perf_counter
 
 import pytest
+from llvmlite.binding import get_host_cpu_features
+from workloads import processor
 
 import stochtb
 
 ROWS = pytest.StashKey[list]()
+HASWELL = "+avx,+avx2,+bmi,+bmi2,+cx16,+f16c,+fma,+lzcnt,+movbe,+popcnt,+sse4.1,+sse4.2,+ssse3"
 
 
 @pytest.fixture(scope="session")
@@ -43,6 +49,19 @@ def race(fastest):
         return own, min(times)
 
     return measure
+
+
+@pytest.fixture(scope="module")
+def haswell():
+    """haswell(function, *arguments): its result, from a process that compiles for AVX2 at most."""
+    if platform.machine().lower() not in ("x86_64", "amd64") or not get_host_cpu_features()["avx2"]:
+        pytest.skip("needs an x86-64 processor with AVX2")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        with pytest.MonkeyPatch.context() as patch:  # The process starts with its first task.
+            patch.setenv("NUMBA_CPU_NAME", "haswell")
+            patch.setenv("NUMBA_CPU_FEATURES", HASWELL)
+            assert pool.submit(processor).result() == ("haswell", HASWELL)
+        yield lambda *task: pool.submit(*task).result()
 
 
 @pytest.fixture

@@ -1,13 +1,14 @@
-"""Other packages on the same flow table and the district workload. They need the `peers` extra.
+"""Other packages on the same flow table. They need the `peers` extra.
 
-Each peer is a function from a number of replicates to their end states. JAX takes every core that
-it may, so hold the run to one: `taskset -c 0 pytest benchmarks/test_peers.py`.
+A stochastic peer is a function from a number of replicates to their end states. JAX takes every
+core that it may, so hold the run to one: `taskset -c 0 pytest benchmarks/test_peers.py`.
 """
 
 from functools import partial
 from importlib.metadata import version
 
 import numpy as np
+import ode_problem
 import pandas as pd
 import pytest
 import workloads as table
@@ -133,3 +134,50 @@ def test_against_a_peer(india, race, report, name):
         f"the means of {replicates} agree within {gap:.1f} standard errors"
     )
     report(f"district, against {name} {version(name)}", rival / own, "×", detail=detail)
+
+
+def with_diffrax(diffrax, problem, method):
+    """All the draws as one vectorised and compiled call, in double precision."""
+    import jax
+    import jax.numpy as jnp
+
+    identity = np.eye(len(COMPARTMENTS))
+    change = (identity[table.TARGET] - identity[table.SOURCE]) * table.COEFFICIENT[:, None]
+
+    def slope(_, state, weights):
+        force = jnp.append(weights @ state / problem.state.sum(), 1)
+        return (force[table.DRIVER] * state[table.SOURCE]) @ change
+
+    def solve(weights, tolerance):
+        return diffrax.diffeqsolve(
+            diffrax.ODETerm(slope),
+            getattr(diffrax, method)(),
+            0,
+            YEARS,
+            None,
+            jnp.asarray(problem.state),
+            weights,
+            saveat=diffrax.SaveAt(ts=jnp.arange(YEARS + 1.0)),
+            stepsize_controller=diffrax.PIDController(tolerance, 1e-3 * tolerance),
+        ).ys
+
+    solve_all = jax.jit(jax.vmap(solve, (0, None)))
+
+    def run(tolerance):
+        with jax.enable_x64():
+            return np.asarray(solve_all(problem.weights, tolerance))
+
+    return run
+
+
+@pytest.mark.parametrize("method", ["Tsit5", "Dopri8"])
+def test_the_ode_against_diffrax(race, report, method):
+    diffrax, problem = pytest.importorskip("diffrax"), ode_problem.problem()
+    solvers = problem.stochtb, with_diffrax(diffrax, problem, method)
+    chosen = [problem.loosest(solve) for solve in solvers]
+    times = race(*(partial(f, x) for f, (x, _) in zip(solvers, chosen, strict=True)), rounds=3)
+    detail = " against ".join(
+        ode_problem.described(t, *x) for t, x in zip(times, chosen, strict=True)
+    )
+    title = f"the ODE, against diffrax {version('diffrax')}'s {method}"
+    report(title, times[1] / times[0], "×", detail=detail)

@@ -1,18 +1,13 @@
 """Whole warm calls of simulate(), against a hand-written numba loop and against each other."""
 
-import multiprocessing
 import os
-import platform
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 
 import baseline
 import numpy as np
 import pytest
 import workloads as table
-from llvmlite.binding import get_host_cpu_features
 from numba import njit
-from numba.core.registry import cpu_target
 from workloads import REPLICATES, WORKLOADS, YEARS, afresh, ensemble_call
 
 import stochtb
@@ -21,8 +16,6 @@ TARGETS = {"district": 8, "monthly": 8, "national": 6}  # multiples of the basel
 
 # The baseline has no fixed cost, so fewer replicates give the same time for each.
 BASELINE_REPLICATES = 250
-
-HASWELL = "+avx,+avx2,+bmi,+bmi2,+cx16,+f16c,+fma,+lzcnt,+movbe,+popcnt,+sse4.1,+sse4.2,+ssse3"
 
 
 def baseline_call(workload):
@@ -49,23 +42,6 @@ def test_one_thread_against_the_baseline(india, race, report, workload):
 def test_the_same_with_a_history_to_solve(india, race, report, workload):
     times = race(afresh(ensemble_call(india, workload)), baseline_call(workload))
     report_speed(report, f"{workload}, against the baseline, solving its history too", *times)
-
-
-@pytest.fixture(scope="module")
-def haswell():
-    """haswell(function, *arguments): its result, from a process that compiles for AVX2 at most."""
-    if platform.machine().lower() not in ("x86_64", "amd64") or not get_host_cpu_features()["avx2"]:
-        pytest.skip("needs an x86-64 processor with AVX2")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        with pytest.MonkeyPatch.context() as patch:  # The process starts with its first task.
-            patch.setenv("NUMBA_CPU_NAME", "haswell")
-            patch.setenv("NUMBA_CPU_FEATURES", HASWELL)
-            assert pool.submit(processor).result() == ("haswell", HASWELL)
-        yield lambda *task: pool.submit(*task).result()
-
-
-def processor():
-    return cpu_target.target_context.codegen().magic_tuple()[1:]
 
 
 @cache

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numba.core.registry import cpu_target
 
 from stochtb import simulate
 from stochtb.ensemble import start
@@ -66,6 +67,11 @@ def states(result):
     result = result.squeeze("scenario")
     cells = [result[name].sel(strain=x) if x else result[name] for name, x in _cells()]
     return np.stack(cells, axis=-1)
+
+
+def processor():
+    """The name and the features that numba compiles for."""
+    return cpu_target.target_context.codegen().magic_tuple()[1:]
 
 
 def _cells():
