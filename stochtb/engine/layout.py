@@ -131,7 +131,7 @@ class Equations(NamedTuple):
     counts: np.ndarray  # of COUNT
     dates: np.ndarray  # the rows of times that each run's steps land on
     watched: np.ndarray  # the rows, besides the state's, whose error keeps a step short
-    blind: bool  # Some switch has no date, so no step may be longer than dt.
+    longest: float  # step, as a multiple of dt
 
 
 class Elimination(NamedTuple):

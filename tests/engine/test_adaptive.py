@@ -102,6 +102,33 @@ def test_a_rate_that_flips_about_a_threshold_holds_the_state_there():
     assert ode(model)["people"][1:].values == pytest.approx(500, rel=5e-3)
 
 
+@pytest.mark.parametrize("fastest", [2, 12, 50])
+@pytest.mark.parametrize("save_every", [1, 10])
+def test_a_flow_that_is_limited_by_capacity_stops_when_nobody_is_left(fastest, save_every):
+    model = draining(lambda m: stochtb.minimum(m.p.most / m.c.people, fastest), stop=10, most=1.0)
+    most = np.linspace(150, 900, 31)
+    gone = ode(model, parameters={"most": most}, save_every=save_every)["gone"].sum("time")
+    left = most / fastest * np.exp(-fastest * (10 - (1000 - most / fastest) / most))
+    assert gone.values == pytest.approx(1000 - left, rel=1e-6)
+
+
+PEAKS = {
+    "bell": (lambda x: stochtb.exp(-(x**2)), np.sqrt(np.pi)),
+    "arch": (lambda x: stochtb.maximum(0, 1 - x * x), 4 / 3),
+    "logistic": (lambda x: 1 / (2 + stochtb.exp(x) + stochtb.exp(-x)), 1),
+    "cusp": (lambda x: stochtb.exp(-abs(x)), 2),
+}
+
+
+@pytest.mark.parametrize("name", PEAKS)
+def test_a_smooth_peak_is_found_in_years_when_nothing_else_happens(name):
+    shape, area = PEAKS[name]
+    error = 5e-4 if name == "arch" else 1e-5  # Its corners have no date.
+    model = draining(lambda m: shape((m.time - m.p.year) / 0.1), stop=20, year=0.0)
+    people = ode(model, parameters={"year": np.linspace(3, 17, 40)}, save_every=20)["people"]
+    assert people[:, -1].values == pytest.approx(1000 * np.exp(-0.1 * area), rel=error)
+
+
 def chain():
     """A fast compartment, and two that stay empty until the `opening` year."""
     model = Model("chain", stop=6, dt=1 / 12)

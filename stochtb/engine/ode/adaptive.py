@@ -171,7 +171,7 @@ def _limits(
             failed = going & (rate * stepping.dt > layout.MOST_ADAPTIVE_EXPOSURE)
             if any_of(failed):
                 blame(program, source, work, failed, work[source.people] == inf)
-    longest = at_most(MOST_EXPOSURE / fastest, stepping.dt if equations.blind else inf)
+    longest = at_most(MOST_EXPOSURE / fastest, stepping.dt * equations.longest)
     short = at_most(longest, stepping.dt) * _SHORT
     return longest, where(spare[_CREDIT] > 0.0, _SHORTEST, short)
 
@@ -202,7 +202,7 @@ def _error(live: Live, equations: Equations, work: Rows, cells: Rows, step: Floa
     everyone, filled = floats(1e-200), live.counts[FILLED]
     for index in range(filled):
         everyone += magnitude(work[STATE + live.sums[index].cell])
-    fifth = third = everyone * 0.0  # NaN if anything is not finite
+    fifth = third = overdrawn = everyone * 0.0  # NaN if anything is not finite
     for index in range(filled + len(equations.watched)):
         if index < filled:
             cell = live.sums[index].cell
@@ -211,6 +211,8 @@ def _error(live: Live, equations: Equations, work: Rows, cells: Rows, step: Floa
             exposure = step * cells[first + _EMPTYING]
             few = _NEGLIGIBLE * fma(exposure, exposure, 1.0)
             size = fma(everyone, few, at_least(work[STATE + cell], cells[first + STAGES]))
+            # A flow of a fixed size looks as smooth below zero as above.
+            overdrawn = at_least(overdrawn, (0.0 - work[STATE + cell]) / size)
         else:
             first = _EACH * (live.program.cells + index - filled)
             size = 1.0 + magnitude(cells[first])
@@ -222,7 +224,7 @@ def _error(live: Live, equations: Equations, work: Rows, cells: Rows, step: Floa
         fifth = at_least(fifth, magnitude(one) * weight)
         third = at_least(third, magnitude(other) * weight)
     # The two lower orders together behave as the error of the eighth does.
-    return fifth * fifth / sqrt(fma(fifth, fifth, fma(third * 0.01, third, 1e-300)))
+    return overdrawn + fifth * fifth / sqrt(fma(fifth, fifth, fma(third * 0.01, third, 1e-300)))
 
 
 @inlined

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,7 @@ class _Assembler:
         stepped += [graph.nodes[x].b for x in self.weighted]
         self.sums: list[tuple[list[Term], list[Term]]] = []
         self.counts: dict[int, Term] = {}  # by the row of the tally
-        self.events = Events([], [], False)
+        self.events = Events([], [], inf)
         if solving:
             stepped += self._add_equations(lowered, outputs is not None)
         self.roots, self.stepped = stepped, set(needed(graph.nodes, stepped))
@@ -127,7 +128,7 @@ class _Assembler:
             np.array([(*rows(term), row) for row, term in self.counts.items()], layout.COUNT),
             np.array(rows(self.events.dates), np.int64),
             np.array(rows(self.events.watched), np.int64),
-            self.events.blind,
+            self.events.longest,
         )
 
     def _matters(self, source: Source) -> bool:

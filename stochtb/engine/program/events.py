@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import product
+from math import inf
 from typing import NamedTuple
 
 from stochtb.model.expressions.graph import OPERATIONS, STATE, TIME, Graph, needed
@@ -12,12 +13,14 @@ _COMPARISONS, _BENDS = ("less", "at_most"), ("minimum", "maximum")
 _WAVES = ("sin", "cos")
 _PLAIN = ("add", "subtract", "multiply", "divide", "gate", "noise")
 _MOST_LINES = 16
+# A bell curve in time is flat far from its peak. Steps of so many dt sample it about once in each.
+_PAST_A_PEAK = 4.0
 
 
 class Events(NamedTuple):
     dates: list[int]  # at which a switch flips, or a ramp starts or ends
     watched: list[int]  # whose steps the error in the compartments would not keep short enough
-    blind: bool  # The time is compared in a way that gives no date, as in cos(time) > 0.
+    longest: float  # step, as a multiple of dt, where neither of those would show a change
 
 
 def find_events(graph: Graph, moving: Iterable[int], tallied: Iterable[int]) -> Events:
@@ -27,13 +30,15 @@ def find_events(graph: Graph, moving: Iterable[int], tallied: Iterable[int]) -> 
     """
     nodes, felt = graph.nodes, set(needed(graph.nodes, moving))
     lines: dict[int, set[Line]] = {}  # all that a node can follow, if it is straight in pieces
-    dates, clocked, watched, blind = set[int](), set[int](), [], False
+    dates, clocked, watched, longest = set[int](), set[int](), [], inf
+    free: set[int] = set()  # that follow the time with neither a date nor a wave to mark a peak
     for index in sorted(felt.union(needed(nodes, tallied))):
         op, a, b, _ = nodes[index]
         if not graph.uses[index]:
             continue
         if op in ("time", "clock"):
             lines[index] = {(graph.zero, graph.one)}
+            free.add(index)
         if op == "clock" or (op in OPERATIONS and op not in _COMPARISONS and clocked & {a, b}):
             clocked.add(index)
         if op not in OPERATIONS:
@@ -43,12 +48,19 @@ def find_events(graph: Graph, moving: Iterable[int], tallied: Iterable[int]) -> 
             lines[index] = found
             if op in _COMPARISONS or op in _BENDS:
                 dates |= _crossings(graph, left, right)
+            elif free & {a, b}:
+                free.add(index)
             continue
-        blind |= op in _COMPARISONS and bool(clocked & {a, b})
+        if op in _COMPARISONS and clocked & {a, b}:  # It has no date, as in cos(time) > 0.
+            longest = 1.0
+        if free & {a, b} and op not in _WAVES:
+            free.add(index)
+            peaked = b in free if op == "divide" else op not in _PLAIN and not (left and right)
+            longest = min(longest, _PAST_A_PEAK if peaked else inf)
         rough = op not in _PLAIN or (op == "divide" and graph.uses[b] & (TIME | STATE) == TIME)
         if op in _WAVES or (rough and index not in felt):
             watched.append(index)
-    return Events(sorted(dates), watched, blind)
+    return Events(sorted(dates), watched, longest)
 
 
 def _lines(graph: Graph, op: str, left: set[Line], right: set[Line]) -> set[Line] | None:
