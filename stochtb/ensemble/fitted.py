@@ -1,10 +1,12 @@
-"""Values that remember the fit that they came from, so that a result can show it.
+"""Which values came from a fit, so that a result can show it.
 
-The mark is on each value, so it survives `fit.parameters | {...}`. A fit's record is JSON, of which
-only the model, the options and the problems are read here.
+A value is known by its identity. So it stays a plain number or array for any other library, and is
+still known in `fit.parameters | {...}`. A fit's record is JSON, of which only the model, the
+options and the problems are read here.
 """
 
 import json
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -18,50 +20,35 @@ from stochtb.warning import as_attributes, keep, kept_in, warn
 ATTRIBUTE = "fit"  # of a result: a JSON list of records, each with the names that the run `used`
 Fits = dict[str, str]  # the record behind each fitted parameter
 
-
-class _Number(float):
-    fit: str
-
-
-class _Draws(np.ndarray):
-    """A selection of them keeps the mark, and what is worked out from them does not."""
-
-    fit = ""
-
-    def __getitem__(self, key: Any) -> Any:
-        part = self.view(np.ndarray)[key]
-        return _marked(part, self.fit) if np.ndim(part) == 1 else part
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        plain = array.view(np.ndarray)
-        return plain if plain.ndim else plain[()]
-
-    def __reduce__(self) -> Any:
-        return _marked, (self.view(np.ndarray), self.fit)
-
-    def __deepcopy__(self, memo: Any) -> Any:
-        return _marked(np.array(self), self.fit)
-
-    def __repr__(self) -> str:
-        return repr(self.view(np.ndarray))
-
-
-def _marked(value: Any, fit: str) -> Any:
-    if not isinstance(value, float | np.ndarray):
-        return value
-    own = value.view(_Draws) if isinstance(value, np.ndarray) else _Number(value)
-    own.fit = fit
-    return own
+# By id. Each value is held, so that its id cannot pass to another. A float has no weak references.
+_KNOWN: dict[int, tuple[Any, str]] = {}
 
 
 def with_fits(values: Mapping[str, Any], fits: Fits) -> dict[str, Any]:
-    return {name: _marked(x, fits[name]) if name in fits else x for name, x in values.items()}
+    """With a copy of each value that `fits` names, which is from now on known as that fit's."""
+    copies = {
+        n: x * 1 for n, x in values.items() if n in fits and isinstance(x, float | np.ndarray)
+    }
+    if copies:
+        _forget_unused()
+        _KNOWN.update({id(x): (x, fits[name]) for name, x in copies.items()})
+    return {**values, **copies}
+
+
+def _forget_unused() -> None:
+    alone = (object(), "")  # Nothing else holds it, whatever this Python counts for that.
+    for key, entry in _KNOWN.copy().items():
+        if sys.getrefcount(entry[0]) <= sys.getrefcount(alone[0]):
+            _KNOWN.pop(key, None)
 
 
 def fits_in(values: object) -> Fits:
-    """From whatever was given as `parameters`."""
-    items = values.items() if isinstance(values, Mapping) else ()
-    return {name: x.fit for name, x in items if isinstance(x, _Number | _Draws) and x.fit}
+    """From whatever was given as `parameters`. A slice of draws counts too."""
+    found = {}
+    for name, value in values.items() if isinstance(values, Mapping) and _KNOWN else ():
+        if known := _KNOWN.get(id(value)) or _KNOWN.get(id(getattr(value, "base", None))):
+            found[name] = known[1]
+    return found
 
 
 def records_of(fits: Fits) -> list[dict[str, Any]]:
@@ -104,5 +91,5 @@ def repeat_fits(definition: Definition, fits: Fits) -> None:
             before, now = (", ".join(f"{k}={x[k]}" for k in differing) for x in (theirs, ours))
             warn(
                 f"{record['used'][0]!r} was fitted with {before}, but this run has {now}. Fit this "
-                "model, or else pass on the values as plain numbers, with float()."
+                "model. To use the values without their fit, pass on copies, as with value * 1."
             )

@@ -63,7 +63,9 @@ class Objective:
             raise InputError("A fit's batches are too small for a cluster. Leave `client` out.")
         given = runs.base_values(definition, parameters)
         fits = fits_in(given)
-        self.given = given | {name: np.asarray(given[name]).item() for name in fits}
+        self.given = given | {
+            name: np.asarray(given[name]).item() for name in fits
+        }  # now this fit's
         self.priors = read_priors(definition, fit, self.given, priors)
         self.names, self.start = self.priors.names, self.priors.start
         self.bounds, self.ranges = self.priors.bounds, self.priors.ranges

@@ -85,7 +85,7 @@ class _Fitted(ABC):
         return Account(*about, estimates, self.table, self._curves, self._units)
 
     def _travelling(self, values: dict[str, Any]) -> dict[str, Any]:
-        """With this fit's mark on those that it found."""
+        """With those that it found known as this fit's."""
         account = self._account()
         if account.estimates.empty:
             return values
@@ -128,6 +128,10 @@ class Fit(_Fitted):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parameters", self._travelling(self.parameters))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def _stored(self) -> _Stored:
         return self.parameters, {}, {"method": "least_squares"}

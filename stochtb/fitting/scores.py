@@ -46,6 +46,7 @@ class Prior(NamedTuple):
     ends: tuple[float, float]  # of the central 95%
     bounds: tuple[float, float]
     description: str
+    shaped: bool = False  # by a distribution, and not by a range
 
 
 def over_range(ends: tuple[float, float], bounds: tuple[float, float]) -> Prior:
@@ -66,9 +67,10 @@ def over_range(ends: tuple[float, float], bounds: tuple[float, float]) -> Prior:
 def from_distribution(name: str, given: Any, bounds: tuple[float, float]) -> Prior:
     """A scipy distribution of either interface."""
     marginal = within_bounds(name, bounds, given, "priors")
-    if not hasattr(given, "logpdf") or not given.logpdf(marginal.quantile(np.array(0.5))) < inf:
+    continuous = hasattr(given, "logpdf") and not hasattr(given, "freeze")
+    if not continuous or not given.logpdf(marginal.quantile(np.array(0.5))) < inf:
         raise InputError(
-            f"The distribution of {name!r} in priors must be continuous, such as "
+            f"The distribution of {name!r} in priors must be continuous, with its arguments, as is "
             "scipy.stats.gamma(4, scale=0.5)."
         )
     names = ("sf", "ppf", "isf") if hasattr(given, "ppf") else ("ccdf", "icdf", "iccdf")
@@ -87,7 +89,9 @@ def from_distribution(name: str, given: Any, bounds: tuple[float, float]) -> Pri
     least, most = given.support()
     bounds = float(max(least, bounds[0])), float(min(most, bounds[1]))
     penalty = _fall_from_mode(given.logpdf, value, bounds) or score
-    return Prior(score, value, penalty, marginal.ends, bounds, marginal.description)
+    return Prior(
+        score, value, penalty, marginal.ends, bounds, " ".join(marginal.description.split()), True
+    )
 
 
 def _fall_from_mode(log_density: Function, value: Function, bounds: Any) -> Function | None:
@@ -110,6 +114,7 @@ class Scores:
     def __init__(self, priors: Sequence[Prior]) -> None:
         self.priors = priors
         # Whose penalty is their score, so that a search can run straight along it.
+        self.shaped = np.array([prior.shaped for prior in priors])
         self.straight = np.array([prior.penalty is prior.score for prior in priors])
 
     def of(self, values: np.ndarray) -> np.ndarray:
@@ -123,9 +128,11 @@ class Scores:
 
     def limits(self) -> np.ndarray:
         """[end, parameter]: the scores of the bounds."""
-        return self.of(np.array([prior.bounds for prior in self.priors]).T).clip(
-            -_FARTHEST, _FARTHEST
-        )
+        return self.of(np.array([prior.bounds for prior in self.priors]).T)
+
+    def beyond(self, scores: np.ndarray) -> np.ndarray:
+        """Which are so far out in a distribution's tail that it cannot be followed."""
+        return self.shaped & (abs(scores) > _FARTHEST - 5)
 
     def stretch(self, scores: np.ndarray) -> np.ndarray:
         """The change in each value for one of its score."""

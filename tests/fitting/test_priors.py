@@ -165,6 +165,31 @@ def test_a_distribution_gives_the_mode_and_posterior_of_a_fine_grid(prior):
     assert stats.kstest(draws, lambda x: np.interp(x, grid, cumulative)).pvalue > 0.005
 
 
+@pytest.mark.parametrize(
+    ("prior", "value", "sd"),
+    [(stats.gamma(0.5), 0.02, 0.02), (stats.gamma(0.5), 3, 0.5), (stats.cauchy(1, 0.05), 3, 0.5)],
+)
+def test_an_interval_has_the_shape_of_a_spiked_or_heavy_tailed_prior(prior, value, sd):
+    model, grid = showing(lambda p, _: p.a, a={"value": 1.5}), np.linspace(-2, 8, 1_000_001)
+    mass = (np.diff(prior.cdf(grid)) * stats.norm(value, sd).pdf(grid[1:])).cumsum()
+    row = stochtb.calibrate(model, targets(0, value, sd), "a", priors={"a": prior}).estimates
+    ends = np.interp([0.025, 0.975], mass / mass[-1], grid[1:])
+    assert row[["fitted_low", "fitted_high"]].to_numpy()[0] == pytest.approx(ends, abs=sd / 100)
+
+
+def test_targets_far_out_in_a_priors_tail_are_followed_or_refused():
+    model, rows = showing(lambda p, _: p.a, a={"value": 2.0}), targets(0, 3.0, 0.01)
+    narrow, ends = {"a": (2 - 0.0196, 2 + 0.0196)}, 2.5 + np.array([-0.0196, 0.0196]) / 2**0.5
+    found = stochtb.calibrate(model, rows, narrow, priors="ranges").estimates
+    assert found[["fitted_low", "fitted_high"]].to_numpy()[0] == pytest.approx(ends)
+    found = stochtb.posterior(model, rows, narrow, priors="ranges", seed=1).diagnostics
+    assert found[["low", "high"]].to_numpy()[0] == pytest.approx(ends, abs=0.002)
+    priors = {"a": stats.norm(2, 0.01)}
+    assert stochtb.calibrate(model, rows, "a", priors=priors).estimates["fitted_low"].isna().all()
+    with pytest.raises(InputError, match="pull 'a' to where its prior has no probability"):
+        stochtb.posterior(model, rows, "a", priors=priors, seed=1)
+
+
 def test_a_value_outside_its_range_is_named_and_priors_hold_it_back():
     rate = {"value": 10.0, "bounds": (0, np.inf), "range": (2, 50)}
     model, rows = showing(lambda p, _: p.a / (1 + p.a), a=rate), targets(0, 0.99995, 0.05)
@@ -218,6 +243,7 @@ def test_a_rate_bends_on_a_log_scale_and_a_knot_without_data_follows_its_neighbo
         ({"priors": {"c": stats.norm()}}, "Unknown parameter 'c' in priors"),
         ({"priors": {"a": (0, 1)}}, "A range goes in fit"),
         ({"priors": {"a": stats.poisson(3)}}, "must be continuous"),
+        ({"priors": {"a": stats.norm}}, "with its arguments"),
         ({"priors": {"a": stats.norm(0, -1)}}, "in priors must be of one number"),
         ({"roughness": 0.1}, "No parameter in fit is a knot"),
         ({"roughness": {"a": 0.1}}, "'a' is not fitted as a knot"),

@@ -11,6 +11,8 @@ from matplotlib import pyplot
 
 import stochtb
 from stochtb import InputError, Model, StochTBWarning, calibrate, simulate
+from stochtb.ensemble import fitted
+from stochtb.ensemble.fitted import fits_in, with_fits
 
 pytestmark = pytest.mark.filterwarnings("ignore::stochtb.errors.FitWarning")
 
@@ -170,19 +172,16 @@ def test_a_fit_travels_however_its_values_are_passed_on(fit, tmp_path):
     assert loaded == fit and loaded.series.equals(fit.series)
     first = simulate(decay(), mode="ode", parameters=values)
     assert carried(first, fit) == ["rate", "size"]
-    for same in (
-        loaded.parameters,
-        {**values},
-        copy.deepcopy(values),
-        pickle.loads(pickle.dumps(values)),
-    ):
+    sent = pickle.loads(pickle.dumps(fit))
+    for same in (loaded.parameters, {**values}, copy.copy(values), sent.parameters):
         assert simulate(decay(), mode="ode", parameters=same).identical(first)
     stochtb.save(first, tmp_path / "r.nc")
     with pytest.warns(StochTBWarning, match="In the fit behind these parameters"):
         assert stochtb.rerun(tmp_path / "r.nc").identical(first)
     doubled = values | {"size": 2 * values["size"]}
     assert carried(simulate(decay(), mode="ode", parameters=doubled), fit) == ["rate"]
-    plain = {name: np.array(x) for name, x in values.items()}
+    assert {type(x) for x in values.values()} <= {float, np.ndarray}
+    plain = {name: x * 1 for name, x in values.items()}
     assert "fit" not in simulate(decay(), mode="ode", parameters=plain).attrs
 
 
@@ -226,3 +225,12 @@ def test_an_attribute_of_the_users_own_is_not_taken_for_a_fit(own, tmp_path):
     result = simulate(decay(), mode="ode").assign_attrs(fit=own)
     stochtb.write_report(result, tmp_path / "r.html")
     assert 'id="fit"' not in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_values_are_known_for_as_long_as_they_are_held_and_no_longer():
+    held = with_fits({"a": 1.5, "b": np.ones(4)}, {"a": "first", "b": "first"})
+    held["b"] = held["b"][:2]
+    for _ in range(50):
+        with_fits({"a": 1.5}, {"a": "second"})
+    assert fits_in(held) == {"a": "first", "b": "first"} and not fits_in({"a": 1.5})
+    assert sum(record == "second" for _, record in fitted._KNOWN.values()) == 1

@@ -145,7 +145,7 @@ def test_the_manual_lists_every_key_and_its_fit_runs():
     fitting, running = re.findall(r"```toml\n(.*?)```", section, re.DOTALL)
     assert "meets 2 of 2" in call("calibrate in/s.toml -o in/xpert_fit.nc", fitting).stdout
     call("run in/s.toml --mode ode --scenario baseline", running)
-    (fitted,) = stochtb.load_fit("s_fit.nc").table.query("output == 'prevalence' and met")["fitted"]
+    _, fitted = stochtb.load_fit("in/xpert_fit.nc").table["fitted"]
     assert stochtb.load("s.nc")["prevalence"].sel(time=1).item() == pytest.approx(fitted, rel=1e-6)
 
 

@@ -118,6 +118,7 @@ def _sample(
                 "No point that was tried within the priors can run, or it is infinitely far from "
                 f"the targets. {objective.reason(middle)} Check the ranges in fit, and dt."
             )
+        _check_conflict(objective, modes[0].position)
         with progress_bar(progress, f"{name}: warm-up, at most", most_warm_up(most)) as advance:
             walkers = Walkers(density, modes, count, rng)
             walkers.warm_up(most, advance)
@@ -139,6 +140,15 @@ def _check_priors(objective: Objective) -> None:
     for name, (low, high) in zip(objective.names, objective.ranges.tolist(), strict=True):
         if not np.isfinite(high - low):
             raise no_range(name)
+
+
+def _check_conflict(objective: Objective, mode: np.ndarray) -> None:
+    scores = objective.priors.scores
+    for i in np.flatnonzero(scores.beyond(mode)).tolist() if scores else ():
+        raise InputError(
+            f"The targets pull {objective.names[i]!r} to where its prior has no probability to "
+            "speak of. Check the units of both, or widen the prior."
+        )
 
 
 def _band(points: np.ndarray, objective: Objective) -> dict[str, np.ndarray]:

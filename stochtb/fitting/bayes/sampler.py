@@ -20,7 +20,7 @@ _BRISK = 0.4  # a mean squared jump, in variances, at which more warm-up would n
 _MOST_REMEMBERED = 8192  # runs that the emulator is fitted to
 _MOST_QUADRATIC = 20  # parameters. With more, the emulator is a network, which needs more runs.
 # So a crowd of walkers warms up, in fewer steps, and only some of them go on.
-_CROWD, _CROWD_ROUNDS, _CROWD_REMEMBERED = 256, [8, 12, 20, 30, 40], 40_000
+_CROWD, _CROWD_ROUNDS, _CROWD_REMEMBERED = 256, [8, 12, 20, 30, 40, 40, 40, 40], 40_000
 _LEAST_SHARE = 0.07  # of the walkers, for each proposal
 _INDEPENDENT = 1  # its place among the proposals
 
@@ -79,7 +79,7 @@ class Walkers:
             merit = gains**2 + 1e-12
             self._shares = _LEAST_SHARE + (1 - 3 * _LEAST_SHARE) * merit / merit.sum()
             self._adapt(positions[steps // 4 :].reshape(-1, size))
-            enough = done >= _LEAST_ROUNDS + min(size // 3, 4)
+            enough = done >= _LEAST_ROUNDS + (3 if self._network else min(size // 3, 4))
             if taken == most_steps or (enough and (jumps**2).mean((0, 1)).min() > _BRISK):
                 break
         self._warming = False

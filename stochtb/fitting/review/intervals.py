@@ -30,11 +30,12 @@ class Spread:
             self._covariance = _covariance(slopes * self._units[:, None], 1.0)
             self.kept, self.shift = np.sqrt(self._covariance.diagonal()), centre
             ends = scores.values(centre + Z * np.outer([-1, 1], self.kept))
-            for i in np.flatnonzero(~scores.straight).tolist():
+            for i in np.flatnonzero(scores.shaped).tolist():
                 pull = -slopes[i] @ misfit
                 ends[:, i] = _skewed(
                     scores.priors[i], centre[i], self.kept[i], self._units[i], pull
                 )
+            ends[:, scores.beyond(centre)] = np.nan
         else:
             self._units = priors.sizes(probe.point)
             self._covariance = _covariance(slopes * self._units[:, None], _WIDEST)
@@ -83,13 +84,13 @@ def against_priors(priors: Priors, kept: np.ndarray, shift: np.ndarray) -> pd.Da
 
 def _centre(scores: Scores, probe: Probe, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mode of the scores, and the misfit there. Under a skewed prior it is not the values'."""
-    mode = scores.of(probe.point).clip(-30, 30)
-    if scores.straight.all():
+    mode = np.nan_to_num(scores.of(probe.point), neginf=-_REACH, posinf=_REACH)
+    if not scores.shaped.any():
         return mode, probe.misfit
 
     def residuals(own: np.ndarray) -> np.ndarray:
         straight = (own - mode) * scores.stretch(mode)
-        change = np.where(scores.straight, straight, scores.values(own) - probe.point)
+        change = np.where(scores.shaped, scores.values(own) - probe.point, straight)
         return np.concatenate([probe.misfit + change @ slopes, own])
 
     bounds = scores.limits()
@@ -102,13 +103,11 @@ def _skewed(prior: Prior, centre: float, sd: float, unit: float, pull: float) ->
 
     `centre` and `sd` are of the score, and `pull` is the slope of the log likelihood there.
     """
-    low, high = np.clip(
-        centre + np.array([-_REACH, _REACH]) * sd, *prior.score(np.array(prior.bounds))
-    )
-    grid = np.linspace(low, high, 4001)
+    even = np.linspace(-_REACH, _REACH, 4001)  # A heavy tail can put mass far from the centre.
+    grid = np.union1d(even, centre + sd * even).clip(*prior.score(np.array(prior.bounds)))
     gaps = prior.value(grid) - prior.value(centre)
     heights = pull * gaps - (1 / sd**2 - 1) * (gaps / unit) ** 2 / 2 - grid**2 / 2
-    mass = cumulative_trapezoid(np.exp(heights - heights.max()), initial=0)
+    mass = cumulative_trapezoid(np.exp(heights - heights.max()), grid, initial=0)
     return prior.value(np.interp(ndtr([-Z, Z]), mass / mass[-1], grid))
 
 
