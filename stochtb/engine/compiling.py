@@ -24,6 +24,9 @@ _PATIENCE = 120  # seconds to wait for another process that is compiling
 intrinsic: Callable[..., Any] = extending.intrinsic
 compiled: Callable[..., Any] = njit(forceinline=False, **_INTERNAL)  # Left out, it is inherited.
 inlined: Callable[..., Any] = njit(forceinline=True, **_INTERNAL)
+# numba optimises all that a function calls anew for that function. So one that calls much, from one
+# place, is better pasted into its caller before either is compiled.
+pasted: Callable[..., Any] = njit(inline="always", **_INTERNAL)
 
 
 @intrinsic
