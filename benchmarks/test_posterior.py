@@ -13,6 +13,7 @@ TARGETS = Path(__file__).parents[1] / "configs" / "preventive_treatment_india_ta
 PROTOTYPE = Path(__file__).parents[2] / "shared" / "country"
 
 
+@pytest.mark.filterwarnings("ignore:.* is pressed against")
 def test_preventive_treatment_for_india_converges(fastest, report):
     model = stochtb.load_model("preventive_treatment", country="india")
     fit = [name for name, p in model.parameters.items() if p.origin == "fitted" and p.range]
