@@ -63,14 +63,14 @@ def fit_attributes(fits: Fits) -> dict[str, str]:
 
 
 def fits_from(attrs: Mapping[Any, Any]) -> Fits:
-    """None, if the attribute is the user's own."""
+    """There are none if the attribute is the user's own."""
     with suppress(*DAMAGE):
         fits: Fits = {}
         for record in json.loads(attrs.get(ATTRIBUTE, "[]")):
             fits |= dict.fromkeys(record.pop("used"), json.dumps(record))
-            if not (record["model"] and isinstance(record["options"], dict)):
-                raise ValueError
-            "".join(record["problems"])
+            texts = [record["model"], *record["options"].values(), *record["problems"]]
+            if not all(isinstance(text, str) for text in texts):
+                return {}
         return fits
     return {}
 

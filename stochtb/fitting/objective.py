@@ -63,9 +63,8 @@ class Objective:
             raise InputError("A fit's batches are too small for a cluster. Leave `client` out.")
         given = runs.base_values(definition, parameters)
         fits = fits_in(given)
-        self.given = given | {
-            name: np.asarray(given[name]).item() for name in fits
-        }  # now this fit's
+        # Copies, which an earlier fit no longer claims. Its problems join this one's instead.
+        self.given = given | {name: np.asarray(given[name]).item() for name in fits}
         self.priors = read_priors(definition, fit, self.given, priors)
         self.names, self.start = self.priors.names, self.priors.start
         self.bounds, self.ranges = self.priors.bounds, self.priors.ranges

@@ -124,8 +124,8 @@ def _calibrate(model: Model) -> Iterator[str]:
     ranged = {name: p for name, p in model.parameters.items() if p.range and p.role != "lever"}
     ranged = {name: p for name, p in ranged.items() if not isinstance(p.value, Schedule)}
     names = [name for name, p in ranged.items() if p.origin == "fitted"] or list(ranged)
-    yield "## To fit the model to your own place first, write a file of targets, and delete the"
-    yield "## ## below. Its columns are output, time and value, then low and high, or sd."
+    yield "## To fit the model to your own place first, uncomment the next four lines, and write"
+    yield "## the targets. Their columns are output, time and value, then low and high, or sd."
     yield '## [calibrate]\n## targets = "targets.csv"'
     if names:
         yield f"## fit = [{', '.join(map(_text, names[:_MOST_FITTED]))}]"

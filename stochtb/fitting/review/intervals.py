@@ -42,8 +42,9 @@ class Spread:
             sd = np.sqrt(self._covariance.diagonal())
             reach = np.where(sd < _UNSETTLED, Z * sd * self._units, np.inf)
             ends = probe.point + np.outer([-1, 1], reach)
-            self.kept = np.minimum(2 * reach / np.diff(priors.ranges)[:, 0], 1)
-            self.shift = np.zeros(len(sd))
+            width = np.diff(priors.ranges)[:, 0]
+            self.kept = np.minimum(2 * reach / width, 1)
+            self.shift = 2 * Z * (probe.point - priors.start) / width
         # The mode of a skewed prior can lie outside its own central 95%.
         ends = np.array([np.minimum(ends[0], probe.point), np.maximum(ends[1], probe.point)])
         self.ends = ends.clip(low, high)
@@ -69,7 +70,7 @@ class Spread:
 def against_priors(priors: Priors, kept: np.ndarray, shift: np.ndarray) -> pd.DataFrame:
     """What was known of each parameter, and whether the data have added much to it.
 
-    `shift` is from the middle of the prior, in its standard deviations.
+    `shift` is in the prior's standard deviations, from its middle or else from the start.
     """
     described = [prior.description for prior in priors.scores.priors] if priors.scores else ""
     columns = {

@@ -31,8 +31,11 @@ def print_result(model: Model, result: xr.Dataset) -> None:
     say(f"{model.name}: {model.title}", "bold")
     say(", ".join([result.attrs["mode"], *sizes, *seed, f"at time {float(last.time):.10g}"]))
     for record in records_of(fits_from(result.attrs)):
-        problems = counted(len(record["problems"]), "problem")
-        say(f"Parameters from: {record.get('heading', 'a fit')}, which has {problems}")
+        problems = len(record["problems"])
+        say(
+            "The parameters are from a fit"
+            + f" with {counted(problems, 'problem')}" * bool(problems)
+        )
     if runs > 1:
         say("Each interval holds the middle 95% of single runs.")
     headline = [name for name in model.headline if name in last]
