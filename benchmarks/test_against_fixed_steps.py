@@ -18,6 +18,8 @@ import numpy as np
 import pytest
 
 ROOT, FIXED_STEPS, DRAWS = Path(__file__).parents[1], "6aa159b", 512
+# Calls in a round. Handing a task to a process takes as long as the shortest of them.
+CALLS = {"fit": 1, f"history of {DRAWS} draws": 1, "history of one draw": 20}
 # Parameters to find again from 10% away, and the outputs and times that they are fitted to.
 FITS = {
     "india_inh_rif": {
@@ -81,7 +83,8 @@ def calls(name):
 
 
 def run(name, job):
-    calls(name)[job]()
+    for _ in range(CALLS[job]):
+        calls(name)[job]()
 
 
 @pytest.fixture(scope="module")
@@ -100,12 +103,12 @@ def both(tmp_path_factory):
         yield [stack.enter_context(pool) for pool in pools]
 
 
-@pytest.mark.parametrize("job", ["fit", f"history of {DRAWS} draws", "history of one draw"])
+@pytest.mark.parametrize("job", CALLS)
 @pytest.mark.parametrize("name", FITS)
 def test_against_fixed_steps(both, race, report, name, job):
     def call(pool):
         pool.submit(run, name, job).result()
 
     own, earlier = race(*(partial(call, pool) for pool in both), rounds=5)
-    detail = f"{1000 * own:,.1f} against {1000 * earlier:,.1f} ms"
+    detail = f"{1000 * own / CALLS[job]:,.1f} against {1000 * earlier / CALLS[job]:,.1f} ms"
     report(f"{name}: {job}, against fixed steps", earlier / own, "×", at_least=3, detail=detail)

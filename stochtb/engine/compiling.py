@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
-from numba import config, extending, njit, types
+from numba import config, extending, njit, types, uint64
 from numba.core import event
 from numba.core.registry import cpu_target
 
@@ -29,16 +29,25 @@ inlined: Callable[..., Any] = njit(forceinline=True, **_INTERNAL)
 pasted: Callable[..., Any] = njit(inline="always", **_INTERNAL)
 
 
-@intrinsic
-def seldom_called(_: Any) -> Any:
-    """Keeps its function from being inlined, where LLVM would hoist rare work into common paths."""
+def _hint(attribute: str) -> Any:
+    """A call that tells LLVM something of the function that it stands in, which is not inlined."""
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
         builder.function.attributes.add("noinline")
-        builder.function.attributes.add("cold")
+        builder.function.attributes.add(attribute)
         return context.get_dummy_value()
 
-    return types.none(), generate
+    return intrinsic(lambda _: (types.none(), generate))
+
+
+seldom_called = _hint("cold")  # If it were inlined, rare work would be hoisted into common paths.
+short_loops = _hint("optsize")  # Unrolling a loop of two or three turns costs more than it saves.
+
+
+@inlined
+def indices(first: int, end: int) -> range:
+    """Unsigned, so that numba need not check whether each counts from the array's end."""
+    return range(uint64(first), uint64(end))
 
 
 class Kernel:

@@ -3,7 +3,7 @@
 from math import inf
 
 from stochtb.engine import layout
-from stochtb.engine.compiling import compiled, inlined, seldom_called
+from stochtb.engine.compiling import compiled, indices, inlined, seldom_called
 from stochtb.engine.layout import FAULT, Program, Record
 from stochtb.engine.simd.elementary import at_least
 from stochtb.engine.simd.lanes import Floats, Mask, Rows, any_of, floats, where
@@ -19,7 +19,7 @@ _SAFE_FACTOR = 1e140
 def check_factors(program: Program, work: Rows, stage: int) -> None:
     """Many rates share few factors. While these are all plainly valid, no rate needs a check."""
     doubtful = False
-    for index in range(program.factor_stages[stage], program.factor_stages[stage + 1]):
+    for index in indices(program.factor_stages[stage], program.factor_stages[stage + 1]):
         factor = work[program.factors[index]]
         doubtful |= any_of(~((factor >= 0.0) & (factor < _SAFE_FACTOR)))
     work[layout.DOUBTFUL, stage] = 1.0 if doubtful else 0.0
@@ -45,7 +45,7 @@ def exposure_limit(source: Record, linear: bool) -> float:
 @compiled
 def total_rate(program: Program, source: Record, work: Rows) -> Floats:
     total = floats(0.0)
-    for index in range(source.first, source.end):
+    for index in indices(source.first, source.end):
         total += at_least(rate_of(program.exits[index], work), 0.0)
     return total
 

@@ -3,7 +3,7 @@
 import math
 
 from stochtb.engine import layout
-from stochtb.engine.compiling import compiled, inlined, seldom_called
+from stochtb.engine.compiling import compiled, indices, inlined, seldom_called, short_loops
 from stochtb.engine.faults import check_factors
 from stochtb.engine.layout import CLOCK, TIME, Program, Record, Schedules
 from stochtb.engine.random.gamma import draw_noise
@@ -12,11 +12,12 @@ from stochtb.engine.simd.lanes import WIDTH, Floats, Rows, any_of, floats, fma, 
 
 @compiled
 def evaluate(program: Program, work: Rows, stage: int) -> None:
-    for index in range(program.stages[stage], program.stages[stage + 1]):
+    short_loops()
+    for index in indices(program.stages[stage], program.stages[stage + 1]):
         instruction = program.code[index]
         if instruction.op == layout.DOT:
             total = floats(0.0)
-            for term in range(instruction.a, instruction.b):
+            for term in indices(instruction.a, instruction.b):
                 total = fma(work[program.terms[term].a], work[program.terms[term].b], total)
             work[instruction.out] = total
         else:

@@ -76,7 +76,7 @@ def _run(
     equations, live, order, stops, spare = solver
     adaptive, fired, save = stepping.mode == layout.ADAPTIVE, 0, 0
     if adaptive:
-        reset(live, spare)
+        reset(program, live, spare)
     for taken in range(len(stops) if adaptive else stepping.saves * stepping.steps_per_save + 1):
         step = stepping.first_step + taken
         time = stops[taken].time if adaptive else stepping.origin + step / stepping.per_year

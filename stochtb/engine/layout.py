@@ -86,7 +86,7 @@ FIRING = np.dtype(
 # A tally times a factor that changes. The row after `total` holds the tally as it was last seen,
 # and `held` the factor as it was when the step began.
 WEIGHT = _record("total", "tally", "factor", "held")
-# People a year are the coefficient times the flux, which is the people times a driver.
+# People a year are the coefficient times the flux. A driver is a factor of one or the other.
 TERM = _record("coefficient", "flux", "people")
 # A cell's terms: what leaves it up to `middle`, and then what arrives.
 SUM = _record("cell", "first", "middle", "end")

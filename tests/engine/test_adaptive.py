@@ -51,6 +51,10 @@ RATES = {
     ),
     "a brief peak": (lambda m: Schedule({2.5: 0, 2.51: 30, 2.53: 0}), 0.45),
     "a window": (lambda m: 40 * (m.time >= 0.7) * (m.time < 0.71), 0.4),
+    "a switch within a save's rounding": (
+        lambda m: 900 * (m.time >= 1.0001) * (m.time < 1.0003),
+        0.18,
+    ),
     "a ramp": (lambda m: stochtb.minimum(1, stochtb.maximum(0, (m.time - 1.1) / 0.7)), 2.55),
     "a season": (lambda m: 0.3 * (1 + stochtb.cos(2 * np.pi * m.time)), 1.2),
     "a smooth decay": (lambda m: stochtb.exp(-m.time), 1 - np.exp(-4)),
@@ -160,6 +164,58 @@ def test_a_draw_does_not_depend_on_its_neighbours():
     draws = {name: rng.uniform(*x, 37) for name, x in ends.items()}
     together = ode(model, parameters=draws, threads=2).to_dataarray()
     for i in range(0, 37, 3):
+        alone = ode(model, parameters={name: x[[i]] for name, x in draws.items()}).to_dataarray()
+        np.testing.assert_array_equal(alone[:, 0], together[:, i])
+
+
+def rolled_out():
+    """Programmes that each lie idle until a year, for groups with one force of infection."""
+    model = Model("rolled out", stop=6, dt=1 / 12)
+    group = model.stratum("group", list("abc"))
+    well, ill, cared = (
+        model.compartment(name, strata=group, initial=x)
+        for name, x in [("well", 300), ("ill", 5), ("cared", 0)]
+    )
+    since = {x: model.time - model.parameter(x, 1.0) for x in ("ramp", "window", "cure")}
+    ramp = stochtb.minimum(1, stochtb.maximum(0, since["ramp"]))
+    window = (model.time >= model.p.window) * (model.time < model.p.window + 0.4)
+    force = (ill.sum() + (1 - ramp / 2) * cared.sum()) / model.population
+    model.flow("infection", well, ill, rate=(1 + window) * force)
+    model.flow("care", ill, cared, rate=model.parameter("care", 2.0) * ramp**2 + 3 * window)
+    model.flow("recovery", cared, well, rate=stochtb.maximum(0, since["cure"]) * (1 + ramp))
+    model.flow("death", ill, None, rate=Schedule({2: 0, 3: 0.3, 4: 0}) * (2 - ramp))
+    return model
+
+
+def rollouts():
+    rng = np.random.default_rng(2)
+    dates = {x: rng.uniform(0, 5.5, 32) for x in ("ramp", "window", "cure")}
+    dates["window"][:6] = np.arange(6) + 2e-4  # within the rounding of a saved time
+    return dates | {"care": rng.choice([0, 2.0], 32)}
+
+
+def test_rates_that_lie_idle_and_then_start_match_scipy():
+    def slopes(time, state, start, window, cure, care):
+        well, ill, cared = state
+        ramp, on = np.clip(time - start, 0, 1), window <= time < window + 0.4
+        infection = (1 + on) * well * (ill + (1 - ramp / 2) * cared) / state.sum()
+        found, cured = (care * ramp**2 + 3 * on) * ill, max(0, time - cure) * (1 + ramp) * cared
+        died = np.interp(time, [2, 3, 4], [0, 0.3, 0]) * (2 - ramp) * ill
+        return [cured - infection, infection - found - died, found - cured]
+
+    model = rolled_out()
+    for draw in zip(*rollouts().values(), strict=True):
+        exact = solve_ivp(
+            slopes, (0, 6), [300, 5, 0], args=draw, max_step=0.2, rtol=1e-11, atol=1e-11
+        )
+        found = ode(model, parameters=dict(zip(rollouts(), draw, strict=True))).to_dataarray()
+        assert found.sel(time=6, group="a").values == pytest.approx(exact.y[:, -1], rel=1e-6)
+
+
+def test_a_draw_does_not_depend_on_when_its_neighbours_rates_start():
+    model, draws = rolled_out(), rollouts()
+    together = ode(model, parameters=draws).to_dataarray()
+    for i in range(32):
         alone = ode(model, parameters={name: x[[i]] for name, x in draws.items()}).to_dataarray()
         np.testing.assert_array_equal(alone[:, 0], together[:, i])
 

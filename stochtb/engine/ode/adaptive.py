@@ -5,16 +5,25 @@ the very same steps, and their difference is smooth.
 """
 
 from math import inf, nan
+from typing import NamedTuple
 
 import numpy as np
 
 from stochtb.engine import layout
-from stochtb.engine.compiling import compiled, inlined
+from stochtb.engine.compiling import compiled, inlined, short_loops
 from stochtb.engine.faults import blame, in_doubt, total_rate
 from stochtb.engine.interpreter import evaluate, integrate, set_times, weigh
 from stochtb.engine.layout import FAULT, INSTANT, STATE, Equations, Program, Schedules, Stepping
 from stochtb.engine.ode.dop853 import ERRORS, MOST_EXPOSURE, RESUMES, STAGES, TIMES, WEIGHTS
-from stochtb.engine.ode.live import FILLED, REACHED, Live, fill_from_state, forget, narrow
+from stochtb.engine.ode.live import (
+    FILLED,
+    REACHED,
+    Live,
+    fill_from_state,
+    forget,
+    has_stirred,
+    narrow,
+)
 from stochtb.engine.ode.slopes import check_rates, count_flows, find_slopes
 from stochtb.engine.simd.elementary import at_least, at_most
 from stochtb.engine.simd.lanes import (
@@ -31,10 +40,10 @@ from stochtb.engine.simd.lanes import (
     where,
 )
 
-# The spare rows: the next step, the credit, and then those of each cell and each watched value.
-_WANTED, _CREDIT, _CELLS = range(3)
-# A cell has its slopes, and then its people and the rate at which they leave as the step starts.
-_EMPTYING, _EACH = STAGES + 1, STAGES + 2
+# The spare rows: the next step, the credit, a `_Table`, the tallies, and a workspace for `narrow`.
+_WANTED, _CREDIT, _TABLE = range(3)
+# The table's parts: each stage's slopes, the people as the step starts, and their rate of exit.
+_BEFORE, _EMPTYING, _PARTS = range(STAGES, STAGES + 3)
 
 _NEGLIGIBLE = 1e-6  # of everyone: in a smaller compartment, the error is not relative
 _SHORTEST = 1e-8  # years
@@ -43,14 +52,26 @@ _SHORTEST = 1e-8  # years
 _SHORT, _MOST_CREDIT, _CREDIT_A_YEAR = 1 / 64, 2000.0, 1000.0
 
 
-def spare_rows(program: Program, equations: Equations) -> int:
-    tallies = program.end_tally - program.first_tally
-    return _CELLS + _EACH * (program.cells + len(equations.watched)) + tallies
+class _Table(NamedTuple):
+    """Each part has a row for each cell, and then one for each watched value."""
+
+    rows: Rows
+    size: int  # of a part
 
 
 @inlined
-def reset(live: Live, spare: Rows) -> None:
-    forget(live)
+def _part(table: _Table, part: int) -> Rows:
+    return rows_at(table.rows, part * table.size)
+
+
+def spare_rows(program: Program, equations: Equations) -> int:
+    tallies = program.end_tally - program.first_tally
+    return _TABLE + _PARTS * (program.cells + len(equations.watched)) + tallies + program.rows
+
+
+@inlined
+def reset(program: Program, live: Live, spare: Rows) -> None:
+    forget(program, live)
     spare[_WANTED], spare[_CREDIT] = inf, _MOST_CREDIT
 
 
@@ -68,13 +89,14 @@ def solve_between(
     cancelled: np.ndarray,
 ) -> None:
     """From one stop to the next. A run that fails stands still, so the others need not wait."""
-    cells = rows_at(spare, _CELLS)
-    watched = rows_at(cells, _EACH * program.cells)
-    tallies = rows_at(watched, _EACH * len(equations.watched))
+    table = _Table(rows_at(spare, _TABLE), program.cells + len(equations.watched))
+    tallies = _part(table, _PARTS)
+    first = rows_at(tallies, program.end_tally - program.first_tally)
     time, lowest, middle = floats(begin), floats(-inf), (begin + end) / 2
     moved = False
-    if fill_from_state(live, work):
-        narrow(program, equations, live, work)
+    # At a stop all the code runs, with a clock that is a little ahead.
+    if fill_from_state(live, work) or has_stirred(live, work, first):
+        narrow(program, equations, live, schedules, work, first)
     while not cancelled[0]:
         going = (time < end) & (work[FAULT] == 0.0)
         if not any_of(going):
@@ -82,21 +104,23 @@ def solve_between(
         stop, step, least = _next_stop(equations, work, time, end), floats(0.0), floats(0.0)
         for stage in range(STAGES):
             if stage:
-                _set_trial(live, work, cells, stage, step, lowest)
+                _set_trial(live, work, table, stage, step, lowest)
             now = fma(step, TIMES[stage], time)
             clock = at_least(at_most(now, stop - INSTANT), time + INSTANT)
             moved |= set_times(live.program, schedules, work, now, clock, middle, middle)
+            if has_stirred(live, work, first):
+                narrow(program, equations, live, schedules, work, first)
             evaluate(live.program, work, layout.STEPPED)
             doubt = in_doubt(work)
             if doubt:
                 check_rates(program, work, going, stage > 0)
-            slopes, count = rows_at(cells, stage), live.counts[REACHED]
-            find_slopes(live.terms, live.sums, count, work, work, slopes, _EACH, doubt)
+            slopes, count = _part(table, stage), live.counts[REACHED]
+            find_slopes(live.terms, live.sums, count, work, slopes, doubt)
             for index in range(len(equations.watched)):
-                watched[_EACH * index + stage] = work[equations.watched[index]]
+                slopes[program.cells + index] = work[equations.watched[index]]
             if stage == 0:
-                _remember(live, work, cells, tallies)
-                longest, least = _limits(live, equations, stepping, work, spare, going)
+                _remember(live, work, table, tallies)
+                longest, least = _limits(live, equations, stepping, work, spare, table, going)
                 wanted = at_most(at_least(spare[_WANTED], least), longest)
                 going &= work[FAULT] == 0.0
                 pieces = at_least(0.0 - floor(1e-9 - (stop - time) / wanted), 1.0)
@@ -106,12 +130,12 @@ def solve_between(
                 integrate(program, work, span)
                 count_flows(equations, work, span, doubt)
                 weigh(program, work)
-            if _fill_from_slopes(live, cells, stage):
-                narrow(program, equations, live, work)
-        error = _error(live, equations, work, cells, step) / stepping.tolerance
+            if _fill_from_slopes(live, table, stage):
+                narrow(program, equations, live, schedules, work, first)
+        error = _error(live, equations, work, table, step) / stepping.tolerance
         forced = (step <= 1.001 * least) & ((error < inf) | (lowest == 0.0))
         taken = going & ((error <= 1.0) | forced)
-        _keep(live, work, cells, tallies, taken)
+        _keep(live, work, table, tallies, taken)
         time = where(taken, where(stop - time < 1.5 * step, stop, time + step), time)
         # A trial state below zero may have left a rate undefined. The next attempt has none.
         lowest = where(error < inf, -inf, 0.0)
@@ -121,16 +145,16 @@ def solve_between(
 
 
 @inlined
-def _fill_from_slopes(live: Live, cells: Rows, stage: int) -> bool:
+def _fill_from_slopes(live: Live, table: _Table, stage: int) -> bool:
     """Says whether people have begun to arrive anywhere new."""
     changed = False
     for index in range(live.counts[FILLED], live.counts[REACHED]):
         cell = live.sums[index].cell
-        if any_of(cells[_EACH * cell + stage] != 0.0):
+        if any_of(_part(table, stage)[cell] != 0.0):
             live.filled[STATE + cell] = changed = True
-            for row in range(_EACH):
-                if row != stage:
-                    cells[_EACH * cell + row] = 0.0
+            for part in range(_PARTS):
+                if part != stage:
+                    _part(table, part)[cell] = 0.0
     return changed
 
 
@@ -144,18 +168,24 @@ def _next_stop(equations: Equations, work: Rows, time: Floats, end: float) -> Fl
 
 
 @inlined
-def _remember(live: Live, work: Rows, cells: Rows, tallies: Rows) -> None:
+def _remember(live: Live, work: Rows, table: _Table, tallies: Rows) -> None:
     program = live.program
     for index in range(live.counts[FILLED]):
         cell = live.sums[index].cell
-        cells[_EACH * cell + STAGES], cells[_EACH * cell + _EMPTYING] = work[STATE + cell], 0.0
+        _part(table, _BEFORE)[cell], _part(table, _EMPTYING)[cell] = work[STATE + cell], 0.0
     for row in range(program.first_tally, program.end_tally):
         tallies[row - program.first_tally] = work[row]
 
 
 @inlined
 def _limits(
-    live: Live, equations: Equations, stepping: Stepping, work: Rows, spare: Rows, going: Mask
+    live: Live,
+    equations: Equations,
+    stepping: Stepping,
+    work: Rows,
+    spare: Rows,
+    table: _Table,
+    going: Mask,
 ) -> tuple[Floats, Floats]:
     """The longest step, and the shortest.
 
@@ -166,7 +196,7 @@ def _limits(
         source = program.sources[index]
         if live.filled[source.people] and not source.counted:
             rate = where(work[source.people] != 0.0, total_rate(program, source, work), 0.0)
-            spare[_CELLS + _EACH * (source.people - STATE) + _EMPTYING] = rate
+            _part(table, _EMPTYING)[source.people - STATE] = rate
             fastest = at_least(fastest, rate)
             failed = going & (rate * stepping.dt > layout.MOST_ADAPTIVE_EXPOSURE)
             if any_of(failed):
@@ -177,50 +207,50 @@ def _limits(
 
 
 @inlined
-def _combined(cells: Rows, first: int, stage: int) -> Floats:
-    total = cells[first] * WEIGHTS[stage, 0]
+def _combined(table: _Table, cell: int, stage: int) -> Floats:
+    total = table.rows[cell] * WEIGHTS[stage, 0]
     for earlier in range(RESUMES[stage], stage):
-        total = fma(cells[first + earlier], WEIGHTS[stage, earlier], total)
+        total = fma(_part(table, earlier)[cell], WEIGHTS[stage, earlier], total)
     return total
 
 
 @compiled
 def _set_trial(
-    live: Live, work: Rows, cells: Rows, stage: int, step: Floats, lowest: Floats
+    live: Live, work: Rows, table: _Table, stage: int, step: Floats, lowest: Floats
 ) -> None:
+    short_loops()
     for index in range(live.counts[FILLED]):
         cell = live.sums[index].cell
-        first = _EACH * cell
-        trial = fma(_combined(cells, first, stage), step, cells[first + STAGES])
+        trial = fma(_combined(table, cell, stage), step, _part(table, _BEFORE)[cell])
         work[STATE + cell] = at_least(trial, lowest)
 
 
 @compiled
-def _error(live: Live, equations: Equations, work: Rows, cells: Rows, step: Floats) -> Floats:
+def _error(live: Live, equations: Equations, work: Rows, table: _Table, step: Floats) -> Floats:
     """Take the state to the end of the step, and estimate the largest relative error in it."""
-    _set_trial(live, work, cells, STAGES, step, floats(-inf))
+    _set_trial(live, work, table, STAGES, step, floats(-inf))
     everyone, filled = floats(1e-200), live.counts[FILLED]
     for index in range(filled):
         everyone += magnitude(work[STATE + live.sums[index].cell])
     fifth = third = overdrawn = everyone * 0.0  # NaN if anything is not finite
     for index in range(filled + len(equations.watched)):
         if index < filled:
-            cell = live.sums[index].cell
-            first = _EACH * cell
+            row = int(live.sums[index].cell)
             # One that empties within the step holds few people, and an error in it dies away.
-            exposure = step * cells[first + _EMPTYING]
+            exposure = step * _part(table, _EMPTYING)[row]
             few = _NEGLIGIBLE * fma(exposure, exposure, 1.0)
-            size = fma(everyone, few, at_least(work[STATE + cell], cells[first + STAGES]))
+            after = work[STATE + row]
+            weight = 1.0 / fma(everyone, few, at_least(after, _part(table, _BEFORE)[row]))
             # A flow of a fixed size looks as smooth below zero as above.
-            overdrawn = at_least(overdrawn, (0.0 - work[STATE + cell]) / size)
+            overdrawn = at_least(overdrawn, (0.0 - after) * weight)
         else:
-            first = _EACH * (live.program.cells + index - filled)
-            size = 1.0 + magnitude(cells[first])
-        one, other = cells[first] * ERRORS[0, 0], cells[first] * ERRORS[1, 0]
+            row = live.program.cells + index - filled
+            weight = 1.0 / (1.0 + magnitude(table.rows[row]))
+        one, other = table.rows[row] * ERRORS[0, 0], table.rows[row] * ERRORS[1, 0]
         for stage in range(RESUMES[STAGES], STAGES):
-            one = fma(cells[first + stage], ERRORS[0, stage], one)
-            other = fma(cells[first + stage], ERRORS[1, stage], other)
-        weight = step / size
+            one = fma(_part(table, stage)[row], ERRORS[0, stage], one)
+            other = fma(_part(table, stage)[row], ERRORS[1, stage], other)
+        weight *= step
         fifth = at_least(fifth, magnitude(one) * weight)
         third = at_least(third, magnitude(other) * weight)
     # The two lower orders together behave as the error of the eighth does.
@@ -228,13 +258,13 @@ def _error(live: Live, equations: Equations, work: Rows, cells: Rows, step: Floa
 
 
 @inlined
-def _keep(live: Live, work: Rows, cells: Rows, tallies: Rows, taken: Mask) -> None:
+def _keep(live: Live, work: Rows, table: _Table, tallies: Rows, taken: Mask) -> None:
     """The other runs go back to the start of the step."""
     program = live.program
     for index in range(live.counts[FILLED]):
         cell = live.sums[index].cell
         after = at_least(work[STATE + cell], 0.0)
-        work[STATE + cell] = where(taken, after, cells[_EACH * cell + STAGES])
+        work[STATE + cell] = where(taken, after, _part(table, _BEFORE)[cell])
     for row in range(program.first_tally, program.end_tally):
         work[row] = where(taken, work[row], tallies[row - program.first_tally])
 

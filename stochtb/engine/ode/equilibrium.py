@@ -21,7 +21,7 @@ from stochtb.engine.interpreter import evaluate
 from stochtb.engine.layout import FAULT, STATE, Elimination, Equations, Program
 from stochtb.engine.ode.slopes import check_rates, find_slopes
 from stochtb.engine.ode.sparse_lu import factorise, substitute
-from stochtb.engine.ode.tangent import differentiate
+from stochtb.engine.ode.tangent import differentiate, differentiate_slopes
 from stochtb.engine.simd.elementary import at_least, at_most
 from stochtb.engine.simd.lanes import (
     Floats,
@@ -119,7 +119,7 @@ def _implicit_step(
     size, stride = program.cells, program.change
     residual, weight = rows_at(step, _RESIDUAL * stride), rows_at(step, _WEIGHT * stride)
     change = rows_at(tangent, STATE)
-    find_slopes(equations.terms, equations.sums, size, work, work, residual, 1, True)
+    find_slopes(equations.terms, equations.sums, size, work, residual, True)
     for cell in range(size):
         step[cell], change[cell] = 0.0, residual[cell]
     first = left = floats(1.0)
@@ -135,7 +135,7 @@ def _implicit_step(
         direction = rows_at(step, (_DIRECTIONS + 2 * count) * stride)
         image = rows_at(direction, stride)
         differentiate(program, work, tangent)
-        find_slopes(equations.terms, equations.sums, size, work, tangent, image, 1, True)
+        differentiate_slopes(equations, work, tangent, image)
         rate = 1.0 / span
         for cell in range(size):
             direction[cell], image[cell] = change[cell], change[cell] * rate - image[cell]

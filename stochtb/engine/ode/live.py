@@ -1,27 +1,32 @@
-"""The part of a model that has anyone in it, which is all that an adaptive step need work out.
+"""The part of a model that is in use, which is all that an adaptive step need work out.
 
-A history spends decades before HIV, drug resistance or a programme fills its compartments. What is
-left out would only have added zeros, so no run's numbers depend on it.
+A history spends decades before HIV, drug resistance or a programme begins. Until then compartments
+are empty, and rates are flat or zero. What is left out would only have added zeros or repeated
+itself, so no run's numbers depend on it.
 """
 
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from stochtb.engine import layout
 from stochtb.engine.compiling import compiled, inlined, seldom_called
-from stochtb.engine.layout import STATE, Equations, Program, Record
-from stochtb.engine.simd.lanes import Rows, any_of
+from stochtb.engine.interpreter import evaluate
+from stochtb.engine.layout import STATE, Equations, Program, Record, Schedules
+from stochtb.engine.simd.lanes import Rows, any_of, magnitude
 
-FILLED, REACHED = range(2)  # the counts
+FILLED, REACHED, _POISED = range(3)  # the counts
 
 
 class Live(NamedTuple):
     program: Program  # with less code, and fewer factors to check
     terms: np.ndarray
     sums: np.ndarray  # first those of the filled cells, then of the others that they flow into
-    counts: np.ndarray  # where each of those two kinds ends
+    poised: np.ndarray  # the rows that are flat so far, and would be the first to change
+    counts: np.ndarray  # where each kind of sum ends, and those rows
     filled: np.ndarray  # for each row, unless it is a cell's that no run has had people in
+    flat: np.ndarray  # for each row, if it is free of the state and has kept its first value
     needed: np.ndarray  # scratch, for each row
 
 
@@ -34,14 +39,18 @@ def room_for(program: Program, equations: Equations) -> Live:
         factor_stages=program.factor_stages.copy(),
     )
     terms, sums = np.empty_like(equations.terms), np.empty_like(equations.sums)
-    return Live(own, terms, sums, np.zeros(2, np.int64), *np.zeros((2, program.rows), np.bool_))
+    poised, counts = np.empty(program.rows, np.int64), np.zeros(3, np.int64)
+    return Live(own, terms, sums, poised, counts, *np.zeros((3, program.rows), np.bool_))
 
 
 @inlined
-def forget(live: Live) -> None:
+def forget(program: Program, live: Live) -> None:
     live.counts[FILLED] = -1
-    for row in range(live.program.rows):
-        live.filled[row] = not STATE <= row < STATE + live.program.cells
+    for row in range(program.rows):
+        live.filled[row] = live.flat[row] = not STATE <= row < STATE + program.cells
+    live.flat[layout.TIME] = live.flat[layout.CLOCK] = False
+    for index in range(program.stages[layout.STEPPED], program.stages[layout.STEPPED + 1]):
+        live.flat[program.code[index].out] = False
 
 
 @inlined
@@ -54,20 +63,57 @@ def fill_from_state(live: Live, work: Rows) -> bool:
     return changed
 
 
+@inlined
+def has_stirred(live: Live, work: Rows, first: Rows) -> bool:
+    """Whether a row that was taken for flat has left its `first` value."""
+    changed = False
+    for index in range(live.counts[_POISED]):
+        changed |= any_of(work[live.poised[index]] != first[live.poised[index]])
+    return changed
+
+
 @compiled
-def narrow(program: Program, equations: Equations, live: Live, work: Rows) -> None:
+def narrow(
+    program: Program,
+    equations: Equations,
+    live: Live,
+    schedules: Schedules,
+    work: Rows,
+    first: Rows,
+) -> None:
+    """`first` has the workspace's rows, and keeps those that follow the time as they began."""
     seldom_called()
     for row in range(program.rows):
         live.needed[row] = False
-    _keep_terms(equations, live)
+    evaluate(program, work, layout.SWITCH)  # What was left out may be out of date.
+    evaluate(program, work, layout.TIMED)
+    live.counts[_POISED] = 0
+    for index in range(len(schedules.table)):
+        _compare(live, work, first, schedules.table[index].row)
+        _watch(live, schedules.table[index].row)
+    for index in range(program.stages[layout.SWITCH], program.stages[layout.STEPPED]):
+        _compare(live, work, first, program.code[index].out)
+    _keep_terms(equations, live, work)
     _need_the_rest(program, equations, live)
-    _keep_code(program, live)
+    _keep_code(program, live, work)
     _keep_factors(program, live)
-    work[layout.TIME] = np.nan  # What has come back into the code is out of date.
 
 
 @inlined
-def _keep_terms(equations: Equations, live: Live) -> None:
+def _compare(live: Live, work: Rows, first: Rows, row: int) -> None:
+    if live.counts[FILLED] < 0:
+        first[row] = work[row]
+    live.flat[row] &= not any_of(work[row] != first[row])
+
+
+@inlined
+def _watch(live: Live, row: int) -> None:
+    live.poised[live.counts[_POISED]] = row
+    live.counts[_POISED] += live.flat[row]
+
+
+@inlined
+def _keep_terms(equations: Equations, live: Live, work: Rows) -> None:
     terms = sums = 0
     for kind in (FILLED, REACHED):
         for index in range(len(equations.sums)):
@@ -78,8 +124,11 @@ def _keep_terms(equations: Equations, live: Live) -> None:
             own.cell, own.first, own.middle = whole.cell, terms, terms
             for position in range(whole.first, whole.end):
                 term = equations.terms[position]
-                if live.filled[term.people]:
-                    live.needed[term.coefficient] = live.needed[term.flux] = True
+                if not live.filled[term.people]:
+                    continue
+                live.needed[term.coefficient] = True
+                if not live.flat[term.coefficient] or any_of(work[term.coefficient] != 0.0):
+                    live.needed[term.flux] = True
                     live.terms[terms] = term
                     terms += 1
                     own.middle += position < whole.middle
@@ -108,7 +157,7 @@ def _need_the_rest(program: Program, equations: Equations, live: Live) -> None:
 
 
 @inlined
-def _keep_code(program: Program, live: Live) -> None:
+def _keep_code(program: Program, live: Live, work: Rows) -> None:
     """Packed against the end of the stepped code, since it is found from last to first."""
     needed, place = live.needed, program.stages[layout.STEPPED + 1]
     for stage in range(layout.STEPPED, layout.ONCE, -1):
@@ -116,24 +165,37 @@ def _keep_code(program: Program, live: Live) -> None:
             instruction = program.code[index]
             if not needed[instruction.out]:
                 continue
-            place -= 1
-            live.program.code[place] = instruction
             if instruction.op == layout.DOT:
-                live.program.code[place].b = _keep_products(program, live, instruction)
+                b, flat = _keep_products(program, live, work, instruction)
             else:
                 needed[instruction.a] = needed[instruction.b] = True
+                b, flat = instruction.b, live.flat[instruction.a] and live.flat[instruction.b]
+            if not (flat and live.flat[instruction.out]):
+                place -= 1
+                live.program.code[place] = instruction
+                live.program.code[place].b = b
+                _watch(live, instruction.out)
         live.program.stages[stage] = place
 
 
 @inlined
-def _keep_products(program: Program, live: Live, dot: Record) -> int:
-    """Returns where they end. An empty compartment times another number might be NaN."""
-    end = dot.a
+def _keep_products(program: Program, live: Live, work: Rows, dot: Record) -> tuple[int, bool]:
+    """Returns where they end, and whether they are all flat."""
+    end, flat = dot.a, True
     for index in range(dot.a, dot.b):
         pair = live.program.terms[end] = program.terms[index]
         live.needed[pair.a] = live.needed[pair.b] = True
-        end += live.filled[pair.a] or pair.b != layout.ONE
-    return end
+        flat &= live.flat[pair.a] and live.flat[pair.b]
+        end += not (_nobody(live, work, pair.a, pair.b) or _nobody(live, work, pair.b, pair.a))
+    return end, flat
+
+
+@inlined
+def _nobody(live: Live, work: Rows, people: int, weight: int) -> bool:
+    """An empty compartment times a weight is 0 only if that is finite."""
+    if live.filled[people] or not live.flat[weight]:
+        return False
+    return not any_of(~(magnitude(work[weight]) < inf))
 
 
 @inlined

@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from stochtb.engine.compiling import compiled, inlined, seldom_called
+from stochtb.engine.compiling import compiled, indices, inlined, seldom_called, short_loops
 from stochtb.engine.faults import FINITE, LOWEST_RATE, blame, rate_of
 from stochtb.engine.layout import Equations, Program
 from stochtb.engine.simd.lanes import Floats, Mask, Rows, any_of, floats, fma, magnitude, where
@@ -16,35 +16,30 @@ def find_slopes(
     sums: np.ndarray,
     count: int,
     work: Rows,
-    fluxes: Rows,
     slopes: Rows,
-    stride: int,
     doubt: bool,
 ) -> None:
-    """Of the first `count` sums, into every `stride`th row of `slopes`.
-
-    `fluxes` is the workspace, or else its tangent.
-    """
+    """Of the first `count` sums, into the rows of their cells."""
+    short_loops()
     for index in range(count):
         own = sums[index]
-        leaving = _add(floats(0.0), terms, own.first, own.middle, work, fluxes, doubt)
-        slope = _add(0.0 - leaving, terms, own.middle, own.end, work, fluxes, doubt)
-        slopes[own.cell * stride] = slope
+        leaving = _add(floats(0.0), terms, own.first, own.middle, work, doubt)
+        slope = _add(0.0 - leaving, terms, own.middle, own.end, work, doubt)
+        slopes[own.cell] = slope
 
 
 @inlined
-def _add(
-    total: Floats, terms: np.ndarray, first: int, end: int, work: Rows, fluxes: Rows, doubt: bool
-) -> Floats:
+def _add(total: Floats, terms: np.ndarray, first: int, end: int, work: Rows, doubt: bool) -> Floats:
     if not doubt:
-        for index in range(first, end):
-            total = fma(work[terms[index].coefficient], fluxes[terms[index].flux], total)
+        for index in indices(first, end):
+            total = fma(work[terms[index].coefficient], work[terms[index].flux], total)
         return total
-    for index in range(first, end):
+    for index in indices(first, end):
         term = terms[index]
-        more = fma(work[term.coefficient], fluxes[term.flux], total)
-        # A rate may be undefined where there is nobody to apply it to.
-        total = where((work[term.people] != 0.0) | (magnitude(more) < inf), more, total)
+        more = fma(work[term.coefficient], work[term.flux], total)
+        # A rate may be undefined where it would move nobody.
+        applies = (work[term.people] != 0.0) & (work[term.coefficient] != 0.0)
+        total = where(applies | (magnitude(more) < inf), more, total)
     return total
 
 

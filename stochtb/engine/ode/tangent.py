@@ -1,9 +1,11 @@
 """How the model's arithmetic responds to a small change of the state, by the chain rule."""
 
+from math import inf
+
 from stochtb.engine import layout
 from stochtb.engine.compiling import compiled, inlined, seldom_called
 from stochtb.engine.interpreter import apply_libm
-from stochtb.engine.layout import STEPPED, Program, Record
+from stochtb.engine.layout import STEPPED, Equations, Program, Record
 from stochtb.engine.simd.elementary import at_least
 from stochtb.engine.simd.lanes import Floats, Rows, floats, fma, magnitude, where
 
@@ -21,6 +23,20 @@ def differentiate(program: Program, work: Rows, tangent: Rows) -> None:
             tangent[instruction.out] = total
         else:
             tangent[instruction.out] = _change(instruction, work, tangent)
+
+
+@compiled
+def differentiate_slopes(equations: Equations, work: Rows, tangent: Rows, changes: Rows) -> None:
+    """After `differentiate`. A rate may be undefined where there is nobody to apply it to."""
+    for cell in range(len(equations.sums)):
+        own, total = equations.sums[cell], floats(0.0)
+        for index in range(own.first, own.end):
+            term = equations.terms[index]
+            a, b = term.coefficient, term.flux
+            change = fma(work[a], tangent[b], tangent[a] * work[b])
+            change = where((work[term.people] != 0.0) | (magnitude(change) < inf), change, 0.0)
+            total += change if index >= own.middle else 0.0 - change
+        changes[cell] = total
 
 
 @inlined
