@@ -24,19 +24,20 @@ def test_preventive_treatment_for_india_converges(fastest, report):
 
 @pytest.mark.filterwarnings("ignore::stochtb.StochTBWarning")
 @pytest.mark.skipif(not PROTOTYPE.exists(), reason="needs the country prototype and WHO's files")
-def test_a_country_model_of_41_parameters_converges(fastest, report, monkeypatch):
+@pytest.mark.parametrize(("code", "name"), [("IDN", "Indonesia"), ("ZAF", "South Africa")])
+def test_a_country_model_of_41_parameters_converges(fastest, report, monkeypatch, code, name):
     monkeypatch.syspath_prepend(PROTOTYPE)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     prototype, data = import_module("model"), import_module("fit")
-    table = data.targets_of("IDN", 2024)
+    table = data.targets_of(code, 2024)
     reach = np.exp(1.96 * table["sd"])  # The prototype's own weights are on a log scale.
     targets = table[["output", "time", "value"]].assign(
         low=table.value / reach, high=table.value * reach
     )
-    fit, given = list(prototype.FITTED), data.inputs_of("IDN", 2024)
+    fit, given = list(prototype.FITTED), data.inputs_of(code, 2024)
     assert len(fit) == 41
     arguments = prototype.build(), targets, fit
-    converge(fastest, report, "Indonesia", 10, *arguments, parameters=given, priors="ranges")
+    converge(fastest, report, name, 10, *arguments, parameters=given, priors="ranges")
 
 
 def converge(fastest, report, name, minutes, *arguments, **keywords):

@@ -11,10 +11,10 @@ from numpy.random import RandomState
 
 from stochtb.fitting.bayes.quadratic import Predicted, regress
 
-_UNITS = (96, 96)
-_BATCH, _PASSES = 256, 128  # runs in a step, and the times that each is seen in one fit
+_UNITS = (192, 128)
+_BATCH, _PASSES = 256, 64  # runs in a step, and the times that each is seen in one fit
 _RATE, _RAMP = 1e-2, 100  # Adam's largest step, and the steps in which it rises to that
-_SMOOTH = 0.1  # A run's squared error counts in full below this, and as its root above.
+_SMOOTH = 1.0  # A run's squared error counts in full below this, and as its root above.
 
 
 class Network:

@@ -20,7 +20,9 @@ _BRISK = 0.4  # a mean squared jump, in variances, at which more warm-up would n
 _MOST_REMEMBERED = 8192  # runs that the emulator is fitted to
 _MOST_QUADRATIC = 20  # parameters. With more, the emulator is a network, which needs more runs.
 # So a crowd of walkers warms up, in fewer steps, and only some of them go on.
-_CROWD, _CROWD_ROUNDS, _CROWD_REMEMBERED = 256, [8, 12, 20, 30, 40, 40, 40, 40], 40_000
+_CROWD, _CROWD_ROUNDS, _CROWD_REMEMBERED = 128, [8, 12, 20, 30, 40, 40, 40, 40], 40_000
+# A walker sticks in a tail that the network has not seen, so it also learns from wider runs.
+_SCOUTS = 256
 _LEAST_SHARE = 0.07  # of the walkers, for each proposal
 _INDEPENDENT = 1  # its place among the proposals
 
@@ -71,6 +73,8 @@ class Walkers:
             before = self._positions
             positions, _, chosen = self._walk(steps, advance)
             taken += steps
+            if self._network:
+                self._scout(steps)
             jumps = np.diff(positions, axis=0, prepend=[before]) / (positions.std((0, 1)) + 1e-300)
             squared = (jumps**2).mean(axis=2)
             gains = np.array(
@@ -120,6 +124,13 @@ class Walkers:
         self._positions, self._heights = points[picks], heights[picks]
         self._adapt(points[plausible])
 
+    def _scout(self, steps: int) -> None:
+        positions = self._positions[np.arange(_SCOUTS) % len(self._positions)]
+        for _ in range(steps):
+            before, positions = positions, self._surrogate.scout(positions, self._random)
+            if (moved := (positions != before).any(axis=1)).any():
+                self._log_density(positions[moved])
+
     def _adapt(self, past: np.ndarray) -> None:
         size = past.shape[1]
         centre = past.mean(axis=0)
@@ -131,14 +142,14 @@ class Walkers:
         logs, best = emulator.logarithms.of, self._modes[0].position
         stretch = (logs(best + 0.01) - logs(best - 0.01) + 1e-16) / 0.02
         log_root = _root(logs(past), stretch[:, None] * self._roots[0])
-        surrogate = SurrogateHMC(emulator, past, log_root, self._random)
+        self._surrogate = SurrogateHMC(emulator, past, log_root, self._random)
         count = len(self._modes)
         independent = Independent(
             [centre, np.zeros(size), *(mode.position for mode in self._modes)],
             [root, self._density.prior_sd * np.eye(size), *self._roots],
             np.r_[0.6, 0.05, np.full(count, 0.35 / count)],
         )
-        self._proposals: list[Proposal] = [surrogate, independent, Differential(past, root)]
+        self._proposals: list[Proposal] = [self._surrogate, independent, Differential(past, root)]
 
     def _walk(self, steps: int, advance: Advance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Positions, log densities and the proposal used, each by step and walker."""

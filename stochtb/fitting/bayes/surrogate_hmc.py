@@ -20,6 +20,7 @@ _GENTLE_STEP = 0.2  # A posterior that needs a shorter one is taken for a curved
 _GENTLE_PATH, _RIDGE_PATH = 2.0, 8.0  # lengths of a move, in standard deviations
 _RIDGE_STIFFNESS = 70.0  # the most curvature that is left across a ridge, on average
 _CREEPING, _CREEP = 0.15, 0.15  # share of the proposals, and their relative step
+_SCOUTING = 1.7  # a temperature, which multiplies the variances
 _FLATTENING, _FLAT_POWER = 0.25, 0.5  # share of the proposals, and their power of the likelihood
 
 
@@ -58,6 +59,13 @@ class SurrogateHMC:
         log_prior = self._emulator.density.log_prior
         return new, first[1] + log_prior(positions) - state[1] - log_prior(new)
 
+    def scout(self, positions: np.ndarray, random: RandomState) -> np.ndarray:
+        """A move under a wider density than the emulator's, to places that it should learn."""
+        ones = np.ones(len(positions))
+        state = self._state(self._box.of(positions), ones)
+        state, moved = self._move(state, ones / _SCOUTING**0.5, ones, random, _SCOUTING)
+        return np.where(moved[:, None], self._box.positions(state[0]), positions)
+
     def _tune(
         self,
         root: np.ndarray,
@@ -82,10 +90,15 @@ class SurrogateHMC:
         return logs, power * heights, power[:, None] * slopes
 
     def _move(
-        self, state: State, pace: np.ndarray, power: np.ndarray, random: RandomState
+        self,
+        state: State,
+        pace: np.ndarray,
+        power: np.ndarray,
+        random: RandomState,
+        temperature: float = 1.0,
     ) -> tuple[State, np.ndarray]:
         step = self._step * pace * random.uniform(0.4, 1.3, len(pace))
-        velocity = random.randn(*state[0].shape) @ self._root.T
+        velocity = temperature**0.5 * random.randn(*state[0].shape) @ self._root.T
         new, energy = state, self._energy(state, velocity)
         kick = self._kick(new, step)
         with np.errstate(all="ignore"):  # A path that diverges is refused below.
@@ -94,7 +107,8 @@ class SurrogateHMC:
                 new = self._state(logs, power)
                 kick = self._kick(new, step)
                 velocity += kick
-            accepted = self._energy(new, velocity) - energy < random.standard_exponential(len(pace))
+            rise = (self._energy(new, velocity) - energy) / temperature
+            accepted = rise < random.standard_exponential(len(pace))
         logs, heights, slopes = (
             np.where(accepted, a.T, b.T).T for a, b in zip(new, state, strict=True)
         )

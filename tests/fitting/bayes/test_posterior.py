@@ -133,6 +133,17 @@ def test_guided_moves_alone_keep_an_exact_sample_exact_on_a_wrong_emulator():
     assert stats.kstest(density.values(positions).ravel(), law.cdf).pvalue > 0.01
 
 
+def test_scouts_spread_as_a_normal_that_is_wider_than_the_posterior():
+    density, random = Density(lambda x: (x - 0.5) / 0.02, np.zeros(1), np.ones(1)), RandomState(7)
+    first = positions = density.position(random.normal(0.5, 0.02, (4000, 1)))
+    emulator = Emulator(density, first, density.residuals(first))
+    guided = SurrogateHMC(emulator, first, np.array([[0.04]]), random)
+    for _ in range(10):
+        positions = guided.scout(positions, random)
+    wider = stats.norm(0.5, 0.02 * 1.7**0.5)
+    assert stats.kstest(density.values(positions).ravel(), wider.cdf).pvalue > 0.01
+
+
 def test_separate_modes_get_their_own_shares_of_the_draws():
     def misfit(x):  # Zero at -1 and at 2, where the slope is three times as steep.
         return np.where(x < 1.25, -1 - x, 3 * (x - 2)) / 0.02
