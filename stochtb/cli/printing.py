@@ -36,7 +36,7 @@ class Printer:
             click.echo(printable(str(news)))
         if isinstance(news, Fit | Posterior) and news.problems:
             state = "has problems" if getattr(news, "converged", True) else "has not converged"
-            warn(f"The fit {state}. Read the list above before you use it.")
+            warn(f"The fit {state}. Read the list above before you use it.", kept=False)
 
 
 def answer_one(job: Job, label: str, out: str | None, time: float | None) -> None:

@@ -1,5 +1,6 @@
 """`stochtb calibrate`, and studies that run a fit."""
 
+import json
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -62,6 +63,13 @@ def test_run_fits_first_and_a_saved_fit_repeats_that_run():
     assert stochtb.load("india_inh_rif.nc").identical(first)
     call("analyse summary in/s.toml -o s.csv --with outputs=incidence", MODEL + FIT)
     assert pd.read_csv("s.csv")["mean"][1] == pytest.approx(200.5, rel=1e-4)
+
+
+def test_a_result_keeps_a_fits_problems_but_not_the_terminals_pointer_to_them():
+    done = call("run in/s.toml", MODEL + FIT.replace("[5, 15]", "[5, 6]"))
+    assert "Read the list above" in done.stderr
+    kept = json.loads(stochtb.load("s.nc").attrs["warnings"])
+    assert sorted(kept) == sorted(stochtb.load_fit("s_fit.nc").problems) != []
 
 
 def test_a_studys_parameters_go_on_top_of_its_fit(model):
