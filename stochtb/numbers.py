@@ -2,6 +2,8 @@
 
 import math
 
+Z = 1.96  # standard deviations to each end of a 95% interval
+
 
 def show_figure(value: float, digits: int = 4) -> str:
     """So many significant figures, or the whole number if that has more."""

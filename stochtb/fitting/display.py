@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from stochtb.fitting.account import Account
-from stochtb.fitting.review.series import LEAST_JUDGED, follow, show_change
-from stochtb.fitting.targets import interval_of
+from stochtb.fitting.review.series import LEAST_JUDGED, follow, show_change, show_unfollowed
+from stochtb.fitting.targets import with_intervals
 from stochtb.model.display.notebook import bullets, element, section, table
 from stochtb.numbers import show_figure, show_interval, show_range
 
@@ -49,9 +49,8 @@ def verdicts(account: Account) -> list[str]:
 def tables_of(account: Account) -> dict[str, list[list[str]]]:
     """By title, each with its headings first. A column that is empty throughout is left out."""
     targets = account.table
-    several, first = targets["scenario"].nunique() > 1, targets[:_MOST_ROWS]
+    several, first = targets["scenario"].nunique() > 1, with_intervals(targets[:_MOST_ROWS])
     cut = f" (the first {_MOST_ROWS}; the fit's `table` has all)" * (len(targets) > _MOST_ROWS)
-    first = first.assign(**dict(zip(("low", "high"), interval_of(first), strict=True)))
     tables = {}
     for title, rows in [
         ("Parameters", [_estimate(str(name), row) for name, row in account.estimates.iterrows()]),
@@ -90,8 +89,8 @@ def _estimate(name: str, row: pd.Series) -> dict[str, str]:
 
 
 def _series(row: Mapping[Any, Any], with_scenario: bool) -> dict[str, str]:
-    off = [part for part in ("level", "trend") if not row[f"follows_{part}"]]
-    verdict = f"NOT the {' or '.join(off)}" if off else "yes"
+    off = show_unfollowed(row)
+    verdict = f"NOT the {off}" if off else "yes"
     return {
         "output": row["output"],
         "scenario": row["scenario"] if with_scenario else "",

@@ -19,8 +19,8 @@ from stochtb.fitting.review.intervals import Spread, against_priors
 from stochtb.fitting.review.probe import probe
 from stochtb.fitting.review.problems import doubtful_parameters, missed_targets, outside_ranges
 from stochtb.fitting.review.series import unfollowed
-from stochtb.fitting.targets import Z
 from stochtb.model.model import Model
+from stochtb.numbers import Z
 from stochtb.warning import gathering, warn
 
 _NUDGE = 1e-5  # of a parameter's size: well above the 1e-10 to which equilibria are solved

@@ -103,9 +103,7 @@ class Predictions:
 
         def leaf(node: Node) -> np.ndarray:
             values = saved[f"part_{node.a}"]
-            if not self._traits[node.a].tallied:
-                return values[:, ends]
-            if (ends - begins == 1).all():
+            if not self._traits[node.a].tallied or (ends - begins == 1).all():
                 return values[:, ends]
             sums = [values[:, a + 1 : b + 1].sum(axis=1) for a, b in zip(begins, ends, strict=True)]
             return np.stack(sums, axis=1)

@@ -10,8 +10,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from stochtb.analysis.uncertainty.distributions import within_bounds
 from stochtb.errors import InputError
-from stochtb.fitting.targets import Z
-from stochtb.numbers import show_range
+from stochtb.numbers import Z, show_range
 
 Function = Callable[[Any], Any]
 
@@ -113,8 +112,8 @@ class Scores:
 
     def __init__(self, priors: Sequence[Prior]) -> None:
         self.priors = priors
-        # Whose penalty is their score, so that a search can run straight along it.
         self.shaped = np.array([prior.shaped for prior in priors])
+        # Whose penalty is their score, so that a search can run straight along it.
         self.straight = np.array([prior.penalty is prior.score for prior in priors])
 
     def of(self, values: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from stochtb.fitting.selection import select
 from stochtb.model.checks import is_several
 from stochtb.model.labels import in_one_order
 from stochtb.model.model import Model, definition_of
+from stochtb.numbers import Z
 from stochtb.tables.grid import key, trim
 from stochtb.tables.read import read_table
 from stochtb.tables.table import REMARKS, Table
@@ -29,7 +30,6 @@ _ALIASES = {
     "unit": ["units"],
 }
 _OF_A_FIT = ("fitted", "fitted_low", "fitted_high", "residual", "met")  # whose table can be read
-Z = 1.96  # standard deviations to each end of a 95% interval
 _MOST_ROWS = 20  # named in a message
 _USUAL_SD = 0.05  # relative, of a target without one
 # Below this the logarithm goes on as a line, so that 0 is a finite miss. The line is all but flat,
@@ -226,6 +226,12 @@ def interval_of(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     value, low, high = (frame[name].to_numpy() for name in ("value", "low", "high"))
     reach = Z * _given_sd(frame)
     return np.where(low < high, low, value - reach), np.where(low < high, high, value + reach)
+
+
+def with_intervals(frame: pd.DataFrame) -> pd.DataFrame:
+    """For showing, with each target's `interval_of` as its low and high."""
+    low, high = interval_of(frame)
+    return frame.assign(low=low, high=high)
 
 
 def _given_sd(frame: pd.DataFrame) -> np.ndarray:

@@ -13,8 +13,9 @@ from stochtb.model import checks
 from stochtb.model.definition import Definition
 from stochtb.model.parameters import Parameter, Scheme
 from stochtb.model.schedule import Schedule
+from stochtb.numbers import Z
 
-_SPREAD, _Z = 0.25, 1.96  # About 95% of draws are then within a quarter of the value.
+_SPREAD = 0.25  # About 95% of draws are then within a quarter of the value.
 CENTRAL = np.array([0.025, 0.975])
 
 
@@ -74,7 +75,7 @@ def _beta_or_gamma(parameter: Parameter, narrow: bool, sd: float | None = None) 
     if low == -inf and mean > 0:
         low = 0
     room = min(mean - low, high - mean)
-    sd = sd or min(_SPREAD * abs(mean), _SPREAD * room if narrow and high < inf else room) / _Z
+    sd = sd or min(_SPREAD * abs(mean), _SPREAD * room if narrow and high < inf else room) / Z
     if sd <= 0 or low == -inf:
         return None
     if high == inf:

@@ -10,7 +10,7 @@ from stochtb.fitting.objective import Objective
 from stochtb.fitting.priors import Priors
 from stochtb.fitting.review.probe import Probe
 from stochtb.fitting.scores import Prior, Scores
-from stochtb.fitting.targets import Z
+from stochtb.numbers import Z
 
 _WIDEST = 1e5  # sizes: the standard deviation of what nothing settles
 _UNSETTLED = 1e3  # sizes, past which only the bounds are known

@@ -4,6 +4,7 @@ Published intervals are often so wide that a model can meet every one while it r
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,11 @@ def unfollowed(table: pd.DataFrame) -> list[str]:
         [f"The fit does not follow {fault}." for fault in faults],
         f"The fit does not follow {len(names)} series: {', '.join(names)}. Its `series` says how.",
     )
+
+
+def show_unfollowed(row: Mapping[Any, Any]) -> str:
+    """What the fit does not follow in a row of `follow`, such as "level or trend", or else ""."""
+    return " or ".join(part for part in ("level", "trend") if not row[f"follows_{part}"])
 
 
 def show_change(share: float) -> str:

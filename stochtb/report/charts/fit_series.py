@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stochtb.fitting.account import Account
-from stochtb.fitting.review.series import follow, rows_by_series
+from stochtb.fitting.review.series import follow, rows_by_series, show_unfollowed
 from stochtb.fitting.targets import interval_of
 from stochtb.report.charts import canvas
 
@@ -92,8 +92,8 @@ def draw_series(account: Account, name: str, targets: pd.DataFrame, ax: Axes | N
     x = canvas.time_axis(ax, first - alone, last + alone)
     notes = [NOT_CONVERGED] * (not account.converged)
     for row in follow(targets).to_dict("records"):
-        off = [part for part in ("level", "trend") if not row[f"follows_{part}"]]
-        notes += [f"The model does NOT follow the {' or '.join(off)}."] * bool(off)
+        if off := show_unfollowed(row):
+            notes.append(f"The model does NOT follow the {off}.")
     title = f"{name}: {met.sum():,} of {len(met):,} met"
     unit = account.units.get(targets["output"].iloc[0])
     y = canvas.units_of({"units": unit} if unit else {})

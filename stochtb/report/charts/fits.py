@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from stochtb.errors import InputError
 from stochtb.fitting.account import Account
 from stochtb.fitting.results import Fit, Posterior
-from stochtb.fitting.targets import describe, interval_of
+from stochtb.fitting.targets import describe, with_intervals
 from stochtb.model import checks
 from stochtb.numbers import show_figure
 from stochtb.report.charts import canvas
@@ -52,8 +52,7 @@ def fit(fit: Fit | Posterior, *, output: str | None = None, ax: Axes | None = No
 
 def _rows(account: Account, sampled: bool, ax: Axes | None) -> Axes:
     """Targets differ in their units, so each is drawn in percent above or below its value."""
-    table, notes = account.table, [NOT_CONVERGED] * (not account.converged)
-    table = table.assign(**dict(zip(("low", "high"), interval_of(table), strict=True)))
+    table, notes = with_intervals(account.table), [NOT_CONVERGED] * (not account.converged)
     title = f"The fit meets {table['met'].sum():,} of {len(table):,} targets"
     several = table["scenario"].nunique() > 1
     if len(table) > _MOST_ROWS:

@@ -24,7 +24,7 @@ from stochtb.analysis.slabs import run_totals
 from stochtb.analysis.totals import counts_between
 from stochtb.errors import InputError
 from stochtb.model.schedule import is_calendar
-from stochtb.numbers import share, show_figure
+from stochtb.numbers import Z, share, show_figure
 from stochtb.report.charts import canvas
 from stochtb.report.charts.scenarios import chosen, looks, marks, with_scenarios
 from stochtb.report.charts.text import wrapped
@@ -161,7 +161,7 @@ def fade_out(
             for key in ("at_time", "at_time_mcse", "by_time")
         )
         colour = styles[name]["color"]
-        low, high = np.clip([now - 1.96 * error, now + 1.96 * error], 0, 100)
+        low, high = np.clip([now - Z * error, now + Z * error], 0, 100)
         if runs > 1:
             ax.fill_between(times, low, high, color=colour, alpha=0.2 / len(names) ** 0.5, lw=0)
         if returns:
