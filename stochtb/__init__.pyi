@@ -30,6 +30,8 @@ from .errors import StochTBWarning as StochTBWarning
 from .fitting.bayes.posterior import posterior as posterior
 from .fitting.country.draws import fit_draws as fit_draws
 from .fitting.country.fit import fit_country as fit_country
+from .fitting.counts.forecast import forecast as forecast
+from .fitting.counts.particle_filter import particle_filter as particle_filter
 from .fitting.least_squares import calibrate as calibrate
 from .fitting.results import Fit as Fit
 from .fitting.results import Posterior as Posterior
@@ -50,6 +52,7 @@ from .model.schedule import Schedule as Schedule
 from .study.models import load_model as load_model
 from .study.report import write_report as write_report
 from .study.run import run_study as run_study
+from .tables.counts.read import read_counts as read_counts
 from .tables.matrices import read_matrix as read_matrix
 from .tables.schedules import read_schedule as read_schedule
 from .tables.who.targets import who_targets as who_targets

@@ -10,7 +10,18 @@ from typing import Any
 
 import click
 
-from stochtb.cli import analyse, calibrate, country, describe, init, models, report, run, summary
+from stochtb.cli import (
+    analyse,
+    calibrate,
+    country,
+    describe,
+    forecast,
+    init,
+    models,
+    report,
+    run,
+    summary,
+)
 from stochtb.errors import StochTBError
 from stochtb.report.plain import printable
 from stochtb.version import __version__
@@ -48,6 +59,7 @@ def _show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
     cls=_Commands,
     commands=[
         country.country,
+        forecast.forecast,
         init.init,
         run.run,
         calibrate.calibrate,

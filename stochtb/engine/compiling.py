@@ -101,7 +101,7 @@ class _Announcer(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not self.said:
             print("stochtb: compiling the engine, once, for this machine...", file=sys.stderr)
-            self.said = True
+            _Announcer.said = True
 
     def on_end(self, _: event.Event) -> None:
         pass

@@ -3,7 +3,7 @@
 from stochtb.engine.compiling import compiled
 from stochtb.engine.layout import STATE, Program
 from stochtb.engine.random.philox import ROUNDING, uniforms
-from stochtb.engine.simd.lanes import Rows, floats, floor, magnitude, where
+from stochtb.engine.simd.lanes import Rows, any_of, floats, floor, magnitude, where
 
 
 @compiled
@@ -13,6 +13,8 @@ def round_state(program: Program, work: Rows) -> None:
     for row in range(STATE, STATE + program.cells):
         total += work[row]
         fractions += work[row] - floor(work[row])
+    if not any_of(fractions != 0.0):  # as whenever a run resumes
+        return
     whole = floor(fractions + 0.5)
     extra = where(magnitude(fractions - whole) <= 1e-9 + 4e-15 * total, whole, fractions)
     u, _ = uniforms(work, ROUNDING)

@@ -18,6 +18,7 @@ from stochtb.engine.program.assembly import assemble
 from stochtb.engine.program.elimination import elimination_of
 from stochtb.engine.program.lowering import Value, parts_of, pattern_of
 from stochtb.engine.random.philox import key_of, set_key
+from stochtb.engine.resampling import inherit
 from stochtb.engine.simd.lanes import WIDTH
 from stochtb.errors import ModelError
 from stochtb.model.definition import Definition
@@ -29,6 +30,7 @@ _NEAR = 1e-6  # Times closer than this share of a step are the same time.
 _CACHE_LINE = 64
 _UNKNOWN = {layout.UNKNOWN_OPCODE: "an opcode", layout.UNKNOWN_MODE: "a mode"}
 _NO_STOPS = np.empty(0, layout.STOP)
+_NO_FIRINGS = firings_between(np.empty(0, layout.FIRING), 0, 0)
 _NO_ORDER = Elimination(np.empty(0, layout.PIVOT), np.empty(0, layout.ENTRY))
 
 
@@ -149,59 +151,105 @@ class Runner:
         Fills `memory` as a `Sheet` with these columns, and returns the fault of each run that had
         one. Setting `cancelled[0]` from another thread ends the work early.
         """
-        program, runs = self._program, len(state)
-        vectors, stops, order, spare = -(-runs // WIDTH), _NO_STOPS, _NO_ORDER, 0
+        batch = Batch(self, draws, scale, addresses)
+        batch.start_from(state)
+        return batch.fill(memory, columns, steps, cancelled)
+
+
+class Batch:
+    """Some of a runner's runs, laid out for the kernel. They can be run many times."""
+
+    def __init__(
+        self, runner: Runner, draws: np.ndarray, scale: ArrayLike, addresses: Addresses | None
+    ) -> None:
+        self._runner, self._runs, program = runner, len(draws), runner._program
+        self._key = None if addresses is None else key_of(addresses.seed)
+        named = {row: array[draws] for row, array in runner._arrays.items()} | {layout.SCALE: scale}
+        if addresses is not None:
+            named[layout.DRAW] = addresses.draws.astype(np.int64).view(np.float64)
+            named[layout.REPLICATE] = addresses.replicates.astype(np.int64).view(np.float64)
+        self._rows = np.array(
+            [*named, *range(layout.STATE, layout.STATE + program.cells)], np.int64
+        )
+        vectors = -(-self._runs // WIDTH)
+        self._inputs = np.empty((vectors, len(self._rows), WIDTH))
+        self._set(slice(len(named)), list(named.values()))
+        self._workspace, self._live = (
+            _aligned(len(runner._constants)),
+            room_for(program, runner._equations),
+        )
+        self._faults = np.empty((vectors, layout.FAULT_ROWS, WIDTH))
+
+    def start_from(self, state: np.ndarray) -> None:
+        """[run, cell]"""
+        self._set(slice(len(self._rows) - state.shape[1], None), state.T)
+
+    def inherit(self, state: np.ndarray, ancestors: np.ndarray) -> None:
+        """Start each run from its ancestor's column of [cell, ancestor]."""
+        inherit(state, ancestors, self._inputs)
+
+    def _set(self, inputs: slice, values: Sequence[ArrayLike] | np.ndarray) -> None:
+        runs, vectors = self._runs, len(self._inputs)
+        table = np.empty((len(values), vectors * WIDTH))
+        if isinstance(values, np.ndarray):
+            table[:, :runs] = values
+        else:
+            for row, own in zip(table, values, strict=True):
+                row[:runs] = own
+        table[:, runs:] = table[:, runs - 1 : runs]  # Idle lanes repeat the last run.
+        self._inputs[:, inputs] = table.reshape(len(values), vectors, WIDTH).swapaxes(0, 1)
+
+    def fill(
+        self,
+        memory: np.ndarray,
+        columns: np.ndarray,
+        steps: Stepping | Solving,
+        cancelled: np.ndarray | None = None,
+    ) -> dict[int, Fault]:
+        """As a runner's."""
+        runner, workspace, faults = self._runner, self._workspace, self._faults
+        program, equations = runner._program, runner._equations
+        stops, order, spare = _NO_STOPS, _NO_ORDER, 0
         if isinstance(steps, Solving):
             times, tolerance, dt = steps
-            stops, firings = stops_of(times, lead(dt), self._knotted, self._firings)
+            stops, firings = stops_of(times, lead(dt), runner._knotted, runner._firings)
             steps = Stepping(
                 layout.ADAPTIVE, True, dt, 0.0, 1.0, lead(dt), 0, 1, steps.saves, tolerance
             )
-            spare = adaptive.spare_rows(program, self._equations)
+            spare = adaptive.spare_rows(program, equations)
         else:
-            firings = _firings_in(steps, self._firings)
+            firings = _firings_in(steps, runner._firings) if len(runner._firings) else _NO_FIRINGS
         if steps.mode == layout.SETTLE:
-            order = elimination_of(self._definition)
+            order = elimination_of(runner._definition)
             spare = equilibrium.spare_rows(program, order)
-        workspace = _aligned(len(self._constants))
-        workspace[:] = self._constants[:, None]
+        workspace[:] = runner._constants[:, None]
         workspace[layout.NOISE_STEP] = steps.dt if steps.mode == layout.STOCHASTIC else inf
-        named = {row: array[draws] for row, array in self._arrays.items()} | {layout.SCALE: scale}
-        if addresses is not None:
-            set_key(workspace, key_of(addresses.seed))
-            named[layout.DRAW] = addresses.draws.astype(np.int64).view(np.float64)
-            named[layout.REPLICATE] = addresses.replicates.astype(np.int64).view(np.float64)
-        rows = np.array([*named, *range(layout.STATE, layout.STATE + program.cells)], np.int64)
-        inputs = np.empty((len(rows), vectors * WIDTH))
-        for index, values in enumerate(named.values()):
-            inputs[index, :runs] = values
-        inputs[len(named) :, :runs] = state.T
-        inputs[:, runs:] = inputs[:, runs - 1 : runs]  # Idle lanes repeat the last run.
-        faults = np.empty((vectors, layout.FAULT_ROWS, WIDTH))
+        if self._key is not None:
+            set_key(workspace, self._key)
         advance(
             program,
-            self._equations,
-            room_for(program, self._equations),
+            equations,
+            self._live,
             order,
-            Schedules(*self._schedules, firings),
+            Schedules(*runner._schedules, firings),
             steps,
             stops,
             workspace,
-            _aligned(spare),
+            _aligned(spare) if spare else workspace[:0],
             np.zeros(len(program.sources), np.int32),
-            rows,
-            np.ascontiguousarray(inputs.reshape(len(rows), vectors, WIDTH).swapaxes(0, 1)),
+            self._rows,
+            self._inputs,
             _aligned((steps.saves + 1) * len(columns)),
-            Sheet(memory, memory.view(np.int64), columns, runs, steps.saves + 1),
+            Sheet(memory, memory.view(np.int64), columns, self._runs, steps.saves + 1),
             faults,
             np.zeros(1, bool) if cancelled is None else cancelled,
         )
         found = {}
-        for run in np.flatnonzero(faults[:, 0].ravel()[:runs]).tolist():
+        for run in np.flatnonzero(faults[:, 0].ravel()[: self._runs]).tolist():
             kind, route, *figures = faults[run // WIDTH, :, run % WIDTH].tolist()
             if kind in _UNKNOWN:
                 raise ModelError(f"The kernel met {_UNKNOWN[kind]} that it has no code for.")
-            found[run] = Fault(int(kind), self._arrows[int(route)], *figures)
+            found[run] = Fault(int(kind), runner._arrows[int(route)], *figures)
         return found
 
 

@@ -81,10 +81,22 @@ def blank(plan: Plan) -> xr.Dataset:
 def labelled(plan: Plan, arrays: Mapping[str, Any]) -> xr.Dataset:
     """The result that holds these of the plan's variables."""
     definition, settings, variables = plan.definition, plan.settings, plan.variables
-    runs = settings.labels
-    coords: dict[str, Any] = {name: np.asarray(labels) for name, labels in runs.items()}
-    coords["time"] = ("time", settings.times.labels(), {"long_name": "time", "units": "year"})
-    for variable in variables.values():
+    data = {
+        name: ((*settings.labels, "time", *variables[name].axes), array, variables[name].attrs)
+        for name, array in arrays.items()
+    }
+    coords = coordinates(plan, settings.times.labels())
+    return xr.Dataset(data, coords, attributes(definition, settings) | as_attributes())
+
+
+def coordinates(plan: Plan, times: np.ndarray) -> dict[str, Any]:
+    definition, settings = plan.definition, plan.settings
+    coords: dict[str, Any] = {
+        name: np.arange(len(x)) if isinstance(x, range) else np.asarray(x)
+        for name, x in settings.labels.items()
+    }
+    coords["time"] = ("time", times, {"long_name": "time", "units": "year"})
+    for variable in plan.variables.values():
         coords |= {stratum: np.array(levels) for stratum, levels in variable.axes.items()}
     for name, values in settings.parameters.items():
         if isinstance(values, np.ndarray):
@@ -96,8 +108,4 @@ def labelled(plan: Plan, arrays: Mapping[str, Any]) -> xr.Dataset:
         dims = [name for name, size in zip(RUNS, plan.scale.shape, strict=True) if size > 1]
         attrs = {"long_name": "factor on fixed numbers of arrivals", "units": "1"}
         coords["population_scale"] = (dims, plan.scale.squeeze(), attrs)
-    data = {
-        name: ((*runs, "time", *variables[name].axes), array, variables[name].attrs)
-        for name, array in arrays.items()
-    }
-    return xr.Dataset(data, coords, attributes(definition, settings) | as_attributes())
+    return coords

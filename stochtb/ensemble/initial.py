@@ -17,6 +17,7 @@ from stochtb.model.labels import at_each_cell
 from stochtb.warning import warn
 
 RUNS = ("scenario", "draw", "replicate")
+ONLY_AT = "only_at_time"  # the attribute of a compartment that a filter kept at its end alone
 
 
 def read_initial(definition: Definition, given: Any) -> xr.DataArray:
@@ -129,7 +130,23 @@ def _check_absent(definition: Definition, counts: Any, name: str) -> None:
             )
 
 
+def _where_kept(definition: Definition, result: xr.Dataset) -> xr.Dataset:
+    """A filter's particles are of its last time, whichever time is selected beside them."""
+    names = [cell.compartment for cell in definition.cells if cell.compartment in result]
+    for name in (name for name in names if ONLY_AT in result[name].attrs):
+        time = result[name].attrs[ONLY_AT]
+        times = np.atleast_1d(result["time"]) if "time" in result.coords else [time]
+        if time not in times:
+            raise InputError(
+                f"initial has the particles of {name!r} at {time:.10g} alone. Select that time, or "
+                "name every compartment in the filter's `record`."
+            )
+        return result.sel(time=time) if "time" in result.dims else result.assign_coords(time=time)
+    return result
+
+
 def _from_slice(definition: Definition, result: xr.Dataset) -> xr.DataArray:
+    result = _where_kept(definition, result)
     if result.sizes.get("time", 1) != 1:
         raise InputError(
             f"initial has {result.sizes['time']} times. Select one, as in result.isel(time=-1)."

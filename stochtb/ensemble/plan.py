@@ -9,7 +9,7 @@ import numpy as np
 from stochtb.engine.explain import explain
 from stochtb.engine.layout import Stepping
 from stochtb.engine.program.lowering import Switch, Value
-from stochtb.engine.runner import Addresses, Runner, Solving, stepping
+from stochtb.engine.runner import Addresses, Fault, Runner, Solving, stepping
 from stochtb.engine.simd.lanes import WIDTH
 from stochtb.ensemble.keywords import TOLERANCE
 from stochtb.ensemble.parallel.dask import Cluster
@@ -34,6 +34,15 @@ class Block(NamedTuple):
     scenario: int
     first: int
     end: int
+
+
+class Runs(NamedTuple):
+    """What the engine needs of each run in a block."""
+
+    draws: np.ndarray  # positions
+    addresses: Addresses
+    state: np.ndarray  # [run, cell]
+    scale: np.ndarray
 
 
 class Outcome(NamedTuple):
@@ -77,37 +86,16 @@ class Plan:
 
     def run(self, block: Block, cancelled: np.ndarray | None = None) -> Outcome:
         settings, times = self.settings, self.settings.times
-        name = list(settings.scenarios)[block.scenario]
-        draws, replicates = np.divmod(np.arange(block.first, block.end), settings.shape[2])
-        addresses = Addresses(
-            settings.seed or 0, self._draw_labels(draws), self._replicate_labels(replicates)
-        )
+        draws, addresses, state, scale = self.runs_of(block)
         variables = self.variables
         nodes = tuple(node for variable in variables.values() for node in variable.nodes)
-        place = (block.scenario, draws, replicates)
         sizes = [len(draws) * (times.saves + 1) * x.width for x in variables.values()]
         memory = np.empty(sum(sizes))
-        faults = Runner(self.definition, self._values(name), nodes, times.adaptive).fill(
-            memory,
-            columns_of(self.definition, settings.record, settings.mode == "stochastic"),
-            self._steps(),
-            np.broadcast_to(self.state, (*settings.shape, self.state.shape[-1]))[place],
-            draws,
-            np.broadcast_to(self.scale, settings.shape)[place],
-            addresses,
-            cancelled,
+        columns = columns_of(self.definition, settings.record, settings.mode == "stochastic")
+        faults = self.runner(block.scenario, nodes).fill(
+            memory, columns, self._steps(), state, draws, scale, addresses, cancelled
         )
-        failures: dict[int, str] = {}
-        for run, fault in faults.items():
-            if int(draws[run]) not in failures:
-                where = f"in scenario {name!r}"
-                if settings.draws is not None and settings.draws_named:
-                    where += f", draw {addresses.draws[run]}"
-                where += "" if settings.seed is None else f", replicate {addresses.replicates[run]}"
-                dt = None if times.adaptive else times.dt
-                failures[int(draws[run])] = explain(
-                    self.definition, fault, where, dt, times.save_every
-                )
+        failures = self.explained(faults, block.scenario, draws, addresses)
         if cancelled is not None and cancelled[0]:
             raise SimulationError("The run was cancelled.")
         values, first = {}, 0
@@ -118,6 +106,40 @@ class Plan:
             variable.check_exact(values[key])
             first += size
         return Outcome(block, values, failures)
+
+    def runs_of(self, block: Block) -> Runs:
+        shape = self.settings.shape
+        draws, replicates = np.divmod(np.arange(block.first, block.end), shape[2])
+        labels = self._draw_labels(draws), self._replicate_labels(replicates)
+        place = (block.scenario, draws, replicates)
+        return Runs(
+            draws,
+            Addresses(self.settings.seed or 0, *labels),
+            np.broadcast_to(self.state, (*shape, self.state.shape[-1]))[place],
+            np.broadcast_to(self.scale, shape)[place],
+        )
+
+    def runner(self, scenario: int, nodes: tuple[int, ...]) -> Runner:
+        values = self._values(list(self.settings.scenarios)[scenario])
+        return Runner(self.definition, values, nodes, self.settings.times.adaptive)
+
+    def explained(
+        self, faults: dict[int, Fault], scenario: int, draws: np.ndarray, addresses: Addresses
+    ) -> dict[int, str]:
+        """The first fault of each draw, by its position."""
+        settings, times = self.settings, self.settings.times
+        failures: dict[int, str] = {}
+        for run, fault in faults.items():
+            if int(draws[run]) not in failures:
+                where = f"in scenario {list(settings.scenarios)[scenario]!r}"
+                if settings.draws is not None and settings.draws_named:
+                    where += f", draw {addresses.draws[run]}"
+                where += "" if settings.seed is None else f", replicate {addresses.replicates[run]}"
+                dt = None if times.adaptive else times.dt
+                failures[int(draws[run])] = explain(
+                    self.definition, fault, where, dt, times.save_every
+                )
+        return failures
 
     def run_to_send(self, block: Block, cancelled: np.ndarray) -> Outcome:
         """As `run`, with each count in the narrowest type that holds it. That halves the bytes."""

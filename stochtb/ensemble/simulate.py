@@ -87,10 +87,7 @@ def execute(
     **means: Any,
 ) -> xr.Dataset:
     """The result of `drive`. `amend` changes it before it is returned or put at `out`."""
-    keep(definition.warnings)
-    repeat_fits(definition, settings.fits)
-    for check in (check_ranges, check_scenarios, check_seasons, check_span, check_steps):
-        check(definition, settings)
+    check_run(definition, settings)
     store: InMemory | Unfinished
     if out is None:
         store = InMemory(definition, settings)
@@ -101,6 +98,14 @@ def execute(
     with store:
         drive(definition, store, **means, check=check_die_out)
         return store.finish(amend)
+
+
+def check_run(definition: Definition, settings: Settings) -> None:
+    """Give every warning that the settings alone call for."""
+    keep(definition.warnings)
+    repeat_fits(definition, settings.fits)
+    for check in (check_ranges, check_scenarios, check_seasons, check_span, check_steps):
+        check(definition, settings)
 
 
 def drive(

@@ -25,7 +25,11 @@ def run_work(definition: Definition, settings: Settings) -> int:
     steps = times.saves * times.steps_per_save
     if times.adaptive:
         steps = times.saves + round((times.stop - times.start) / times.dt / _ADAPTIVE_GAIN)
-    return (steps + 1) * (len(definition.arrows) + 10)
+    return (steps + 1) * step_work(definition)
+
+
+def step_work(definition: Definition) -> int:
+    return len(definition.arrows) + 10
 
 
 def result_bytes(definition: Definition, settings: Settings) -> int:

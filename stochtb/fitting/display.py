@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from stochtb.fitting.account import Account
-from stochtb.fitting.review.series import LEAST_JUDGED, follow, show_change, show_unfollowed
+from stochtb.fitting.review.series import (
+    LEAST_JUDGED,
+    follow,
+    of_counts,
+    show_change,
+    show_unfollowed,
+)
 from stochtb.fitting.targets import with_intervals
 from stochtb.model.display.notebook import bullets, element, section, table
 from stochtb.numbers import show_figure, show_interval, show_range
@@ -39,6 +45,11 @@ def as_html(account: Account) -> str:
 def verdicts(account: Account) -> list[str]:
     targets, series, estimates = account.table, follow(account.table), account.estimates
     found = [f"It meets {targets['met'].sum():,} of {len(targets):,} targets"]
+    if of_counts(targets):
+        found = [
+            f"{targets['met'].sum():,} of {len(targets):,} reports are within the 95% interval "
+            "predicted from those before them"
+        ]
     if len(judged := series[series["targets"] >= LEAST_JUDGED]):
         followed = (judged["follows_level"] & judged["follows_trend"]).sum()
         found[0] += f", and follows {followed} of {len(judged)} series in both level and trend"
@@ -56,7 +67,10 @@ def tables_of(account: Account) -> dict[str, list[list[str]]]:
     for title, rows in [
         ("Parameters", [_estimate(str(name), row) for name, row in account.estimates.iterrows()]),
         ("Series", [_series(row, several) for row in follow(targets).to_dict("records")]),
-        (f"Targets{cut}", [_target(row, several) for row in first.to_dict("records")]),
+        (
+            ("Reports" if of_counts(targets) else "Targets") + cut,
+            [_target(row, several) for row in first.to_dict("records")],
+        ),
     ]:
         headings = list(dict.fromkeys(name for row in rows for name in row))
         if headings := [name for name in headings if any(row[name] for row in rows)]:

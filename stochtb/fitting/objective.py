@@ -12,7 +12,7 @@ from stochtb.ensemble.dataset import Store
 from stochtb.ensemble.doubts.ranges import check_ranges
 from stochtb.ensemble.doubts.seasons import check_seasons
 from stochtb.ensemble.doubts.steps import check_steps
-from stochtb.ensemble.fitted import fits_in, repeat_fits
+from stochtb.ensemble.fitted import repeat_fits
 from stochtb.ensemble.history import BeforeHistoryError
 from stochtb.ensemble.keywords import DECIDING
 from stochtb.ensemble.plan import Outcome
@@ -22,9 +22,8 @@ from stochtb.ensemble.values import check_together
 from stochtb.errors import InputError
 from stochtb.fitting.doubts import check_sizes, check_targets
 from stochtb.fitting.predictions import Predictions
-from stochtb.fitting.priors import read_priors
-from stochtb.fitting.roughness import Roughness
 from stochtb.fitting.targets import Targets, describe, read_targets
+from stochtb.fitting.unknowns import Unknowns
 from stochtb.model import checks
 from stochtb.model.model import Model, definition_of
 from stochtb.tables.units import unit_of
@@ -33,13 +32,8 @@ from stochtb.warning import keep
 _MOST_KNOWN = 16
 
 
-class Objective:
-    """A point holds a value for each of `names`.
-
-    `bounds` and `ranges` are [name, end], and a range is NaN where a parameter has none. `given`
-    holds the user's `parameters`. The targets decide what is run and saved, so `stop`, `save_every`
-    and `record` have no effect.
-    """
+class Objective(Unknowns):
+    """The targets decide what is run and saved, whatever `stop`, `save_every` and `record` say."""
 
     def __init__(
         self,
@@ -52,23 +46,17 @@ class Objective:
         roughness: Any = None,
         **settings: Any,
     ) -> None:
-        self.definition = definition = definition_of(model)
+        definition = definition_of(model)
         keywords = runs.read_keywords(settings, mode="ode")
         if isinstance(keywords["mode"], str) and keywords["mode"] == "stochastic":
             raise InputError(
                 'A fit needs a run without chance: mode="ode" or "deterministic". '
-                "Its parameters then serve for stochastic runs."
+                "Its parameters then serve for stochastic runs. To fit the stochastic model to "
+                "reported counts, use posterior with `counts`."
             )
         if "client" in keywords:
             raise InputError("A fit's batches are too small for a cluster. Leave `client` out.")
-        given = runs.base_values(definition, parameters)
-        fits = fits_in(given)
-        # Copies, which an earlier fit no longer claims. Its problems join this one's instead.
-        self.given = given | {name: np.asarray(given[name]).item() for name in fits}
-        self.priors = read_priors(definition, fit, self.given, priors)
-        self.names, self.start = self.priors.names, self.priors.start
-        self.bounds, self.ranges = self.priors.bounds, self.priors.ranges
-        self._roughness = Roughness(definition, self.priors, roughness)
+        super().__init__(definition, fit, parameters, priors, roughness)
         read = isinstance(targets, Targets)
         targets = targets if read else read_targets(model, targets, sheet)
         self._threads = keywords.get("threads")
@@ -83,7 +71,7 @@ class Objective:
         )
         self._aim_at(targets)
         keep([*definition.warnings, *targets.warnings])
-        repeat_fits(definition, {name: x for name, x in fits.items() if name not in self.names})
+        repeat_fits(definition, self.earlier_fits)
         check_targets(definition, targets, self.scenarios, next(iter(whole.scenarios)), whole.start)
         check_ranges(definition, self._settings)
         check_seasons(definition, self._settings)
@@ -147,12 +135,6 @@ class Objective:
             residual=self.targets.residuals(fitted),
             met=self.targets.met(fitted),
         )
-
-    def parameters(self, points: Any) -> dict[str, Any]:
-        """For `simulate`, the given ones included: numbers for one point, arrays for several."""
-        values = self.priors.values(np.atleast_2d(np.asarray(points, float)))
-        single = np.ndim(points) == 1
-        return self.given | {name: float(x[0]) if single else x for name, x in values.items()}
 
     def reason(self, point: np.ndarray) -> str:
         """Why a point gives NaN, or "" if it does not."""

@@ -21,6 +21,7 @@ from stochtb.model import checks
 from stochtb.model.model import Model
 from stochtb.model.schedule import Schedule
 from stochtb.model.storage.validity import DAMAGE
+from stochtb.numbers import counted
 
 _USUAL_DRAWS = 1000
 # A fit's parameter values, and the variables and attributes that only its kind of file has.
@@ -152,12 +153,14 @@ class Fit(_Fitted):
 class Posterior(_Fitted):
     """Draws of the fitted parameters, and the evidence on whether to trust them.
 
-    table: each target beside the median and 95% interval of the model's value.
+    table: each target beside the median and 95% interval of the model's value. For counts, each
+        report beside the median and interval predicted from those before it, and its `p_value`.
     diagnostics: each parameter's median and 95% interval, R-hat and effective sample sizes, and
         how far the data moved it, as in a `Fit`.
     problems: plain sentences, which were also issued as warnings.
     steps: that each walker took after the warm-up.
-    runs: of the model, in the search, the warm-up and the sampling.
+    runs: of the model or its filter, in the search, the warm-up and the sampling.
+    particles: in each filter, or 0 for a fit to targets.
     """
 
     model: str
@@ -172,6 +175,7 @@ class Posterior(_Fitted):
     runs: int
     _values: dict[str, Any]  # the given values, and arrays of all the draws, walker after walker
     _log_density: np.ndarray  # [walker, step]
+    particles: int = 0
     _curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     _units: dict[str, str] = field(default_factory=dict)
 
@@ -232,11 +236,15 @@ class Posterior(_Fitted):
             "log_density": (("walker", "step"), self._log_density),
         }
         attrs = {"converged": int(self.converged), "seed": str(seed_attribute(self.seed))}
+        attrs |= {"particles": self.particles} if self.particles else {}
         return self._values, data, {"method": "bayesian", **attrs, "runs": self.runs}
 
     def _shown(self) -> tuple[str, pd.DataFrame]:
         state = "converged" if self.converged else "NOT converged"
-        size = f"{self.walkers} walkers, {self.steps:,} steps each, seed {self.seed}"
+        size = f"{self.walkers} walkers, {self.steps:,} steps each, "
+        size += (
+            f"{counted(self.particles, 'particle')}, " * bool(self.particles) + f"seed {self.seed}"
+        )
         return f"Bayesian fit of {self._variant()}: {state} ({size})", self.diagnostics
 
 
@@ -286,6 +294,7 @@ def _fit_from(data: xr.Dataset) -> Fit | Posterior:
         walkers=data.sizes["walker"],
         steps=data.sizes["step"],
         runs=int(attrs["runs"]),
+        particles=int(attrs.get("particles", 0)),
         _values={
             name: chains.sel(sampled=name).to_numpy().ravel() if x is None else _value(x)
             for name, x in single.items()

@@ -11,15 +11,13 @@ import pandas as pd
 from stochtb.errors import InputError, unknown
 from stochtb.fitting.conversion import Doubt, to_own_units
 from stochtb.fitting.selection import select
+from stochtb.fitting.target_times import times_of
 from stochtb.model.checks import is_several
-from stochtb.model.definition import Definition
-from stochtb.model.labels import in_one_order
 from stochtb.model.model import Model, definition_of
-from stochtb.model.quantities import Kind, kind_of
 from stochtb.model.schedule import is_calendar
 from stochtb.numbers import Z
 from stochtb.tables.grid import key, trim
-from stochtb.tables.read import read_table
+from stochtb.tables.read import frame_of, read_table
 from stochtb.tables.table import REMARKS, Table
 from stochtb.tables.units import UNIT_DOUBTS
 from stochtb.warning import as_one, merged, warn
@@ -98,9 +96,10 @@ def read_targets(model: Model, targets: Any, sheet: str | None = None) -> Target
     definition = definition_of(model)
     own = [*_REQUIRED, *_OPTIONAL]
     strata = [name for name in definition.strata if trim(name) and key(name) not in own]
-    year = ["year"] * (is_calendar(definition.start) and "year" not in map(key, strata))
-    source = _source(targets, [*own, *strata, *REMARKS, *year])
-    optional, aliases = [*_OPTIONAL, *strata], _ALIASES | {"time": year}
+    dated = [x for x in ("year", "period") if x not in map(key, strata)]
+    dated *= is_calendar(definition.start)
+    source = _source(targets, [*own, *strata, *REMARKS, *dated])
+    optional, aliases = [*_OPTIONAL, *strata], _ALIASES | {"time": dated}
     table = read_table(
         source, "target", required=_REQUIRED, optional=optional, aliases=aliases, sheet=sheet
     )
@@ -111,6 +110,8 @@ def read_targets(model: Model, targets: Any, sheet: str | None = None) -> Target
     for name in ["output", "scenario", "since", "time", "value", "low", "high"]:
         if name in ("output", "scenario"):
             columns[name] = table.text(name) if name in table else ""
+        elif name in ("since", "time"):
+            columns[name] = np.nan  # A period's times depend on the kind of its output.
         else:
             columns[name] = table.numbers(name) if name in table else np.nan
     if "sd" in table:
@@ -136,8 +137,7 @@ def read_targets(model: Model, targets: Any, sheet: str | None = None) -> Target
             raise InputError(f"{table.where(i, 'output')} is empty. Name one of the model's.")
         found.append(select(definition, text, {x: levels[x][i] for x in levels}, place))
     names, frame["output"], nodes = map(list, zip(*found, strict=True))
-    if key(table.header_of("time")) != "time":
-        frame["time"] += _into_the_year(definition, frame["time"], nodes, places)
+    frame["since"], frame["time"] = times_of(definition, table, kept, nodes)
     with as_one(UNIT_DOUBTS):
         doubts = to_own_units(definition, frame, table, kept, names, getattr(source, "attrs", {}))
     for i, row in zip(kept, frame.to_dict("records"), strict=True):
@@ -148,18 +148,6 @@ def read_targets(model: Model, targets: Any, sheet: str | None = None) -> Target
             "by its interval. Give one of the two."
         )
     return Targets(frame, skipped, places, names, nodes, doubts, *weights_of(frame))
-
-
-def _into_the_year(
-    definition: Definition, years: pd.Series, nodes: list[tuple[int, ...]], places: list[str]
-) -> list[float]:
-    """A calendar year's count is read at its end, and a state in its middle."""
-    for i in np.flatnonzero(years % 1 > 0):
-        raise InputError(
-            f"{places[i]} has the year {years[i]:.10g}. Give a whole calendar year, or name the "
-            "column `time` for the model's own time."
-        )
-    return [0.5 if kind_of(definition, own) is Kind.STOCK else 1 for own in nodes]
 
 
 def describe(target: Any) -> str:
@@ -173,14 +161,7 @@ def _source(targets: Any, known: list[str]) -> Any:
     if isinstance(targets, str | os.PathLike | pd.DataFrame):
         return targets
     if isinstance(targets, Mapping):
-        columns = {n: list(x) if is_several(x) else x for n, x in in_one_order(targets).items()}
-        sizes = {name: len(x) for name, x in columns.items() if isinstance(x, list)}
-        if len(set(sizes.values())) > 1:
-            listed = ", ".join(f"{name} has {size:,}" for name, size in sizes.items())
-            raise InputError(f"The columns of targets must be equally long, but {listed}.")
-        size = max(sizes.values(), default=1)
-        whole = {name: x if name in sizes else [x] * size for name, x in columns.items()}
-        return pd.DataFrame(whole, dtype=object)
+        return frame_of(targets, "targets")
     if not is_several(targets):
         raise InputError(
             "targets takes a DataFrame, a file's path, {column: values} or a list of rows, "

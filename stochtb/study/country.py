@@ -54,7 +54,7 @@ def plan_country(model: Model, folder: str, district: bool, tell: Listener) -> N
     tell(f"{note}. Open that first.")
 
 
-def file_name(place: str) -> str:
+def file_name(place: str, otherwise: str = "country") -> str:
     """ "cote_d_ivoire" for Côte d'Ivoire, and "district_of_kenya" for a district of Kenya."""
     letters = unicodedata.normalize("NFKD", place).encode("ascii", "ignore").decode()
-    return "_".join(re.findall(r"[a-z0-9]+", letters.lower())).removeprefix("a_")[:80] or "country"
+    return "_".join(re.findall(r"[a-z0-9]+", letters.lower())).removeprefix("a_")[:80] or otherwise

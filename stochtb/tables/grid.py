@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from stochtb.errors import FileError, InputError
 from stochtb.tables.notation import readings
+from stochtb.tables.periods.labels import read_label
 from stochtb.warning import warn
 
 MAX_MEGABYTES = 50
@@ -151,7 +152,7 @@ def without_notes(name: str, header: list[Cell], rows: list[Row]) -> list[Row]:
 
 
 def _is_note(cells: list[Cell], columns: int, first: list[Cell]) -> bool:
-    if not isinstance(cells[0], str):
+    if not isinstance(cells[0], str) or read_label(cells[0]):
         return False
     # Where rows start with a name, one that has their numbers is a row, whatever it is called.
     pattern = list(map(is_number, first[: extent(first)]))

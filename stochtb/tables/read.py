@@ -1,13 +1,15 @@
 """The one reader of users' tables: CSV, TSV, xlsx and DataFrames."""
 
 import os
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from stochtb.errors import FileError, InputError
 from stochtb.files.text import decode, read_bytes
+from stochtb.model.checks import is_several
+from stochtb.model.labels import in_one_order
 from stochtb.tables.delimited import read_delimited
 from stochtb.tables.grid import (
     MAX_MEGABYTES,
@@ -46,6 +48,16 @@ def read_table(
         if not isinstance(name, str) or not trim(name):
             raise InputError(f"A column's name must be text, not {name!r:.60}.")
     grid = read_grid(source, kind, required, names, sheet)
+    return table_of(grid, kind, required, names, aliases)
+
+
+def table_of(
+    grid: Grid,
+    kind: str,
+    required: Sequence[str],
+    names: Sequence[str],
+    aliases: Aliases | None = None,
+) -> Table:
     if is_blank(grid.header) and not grid.rows:
         raise InputError(
             f"There is nothing in {grid.name}. A {kind} table needs a header and rows."
@@ -91,6 +103,18 @@ def read_grid(
     return grid
 
 
+def frame_of(given: Mapping[Any, Any], what: str) -> pd.DataFrame:
+    """From {column: values}. A single value stands for every row."""
+    columns = {n: list(x) if is_several(x) else x for n, x in in_one_order(given).items()}
+    sizes = {name: len(x) for name, x in columns.items() if isinstance(x, list)}
+    if len(set(sizes.values())) > 1:
+        listed = ", ".join(f"{name} has {size:,}" for name, size in sizes.items())
+        raise InputError(f"The columns of {what} must be equally long, but {listed}.")
+    size = max(sizes.values(), default=1)
+    whole = {name: x if name in sizes else [x] * size for name, x in columns.items()}
+    return pd.DataFrame(whole, dtype=object)
+
+
 def _from_frame(frame: pd.DataFrame, name: str) -> Grid:
     check_size(name, rows=len(frame), columns=frame.shape[1], cells=frame.size)
     # The index comes last, so that messages count the columns as the user does.
@@ -101,6 +125,6 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Grid:
     ]
     cells = [list(map(frame_cell, values.tolist())) for _, values in columns]
     rows = enumerate(map(list, zip(*cells, strict=True)), 1)
-    header: list[Cell] = [trim(str(label)) for label, _ in columns]
+    header: list[Cell] = [trim(str(frame_cell(label) or label)) for label, _ in columns]
     filled = without_notes(name, header, [row for row in rows if not is_blank(row[1])])
     return Grid(name, header, filled, point_is_usual=True)

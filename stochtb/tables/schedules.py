@@ -8,11 +8,13 @@ from stochtb.errors import InputError
 from stochtb.model.labels import TIMES
 from stochtb.model.schedule import Schedule, is_calendar
 from stochtb.tables.notation import readings
+from stochtb.tables.periods.columns import read_instants
 from stochtb.tables.read import Source, read_table
-from stochtb.tables.table import REMARKS, Table, names_percent
+from stochtb.tables.table import REMARKS, Table, listed, names_percent
 from stochtb.warning import warn
 
 _VALUE = "value"
+_PERIODS = ("period", "date", "month", "quarter")  # serve for want of a time or a year
 _MULTIPLE = re.compile(
     r"(?<![a-z])(thousand|million|billion|lakh|crore)s?(?![a-z])|['’(]000s?\b|\b[x×] ?1,?000|‰"
     r"|\(k\)",
@@ -25,6 +27,8 @@ def read_schedule(
 ) -> Schedule:
     """A schedule from a CSV, TSV or xlsx file, or a DataFrame, with a column `time` or `year`.
 
+    That column, or one called `period`, can hold periods such as 2019Q1, each read as its start.
+
     column: the one that holds the values. By default `value`, or else the only other column.
     between: "linear" or "step", as in `Schedule`.
     sheet: needed only if several sheets of a workbook have these columns.
@@ -32,7 +36,7 @@ def read_schedule(
     Rows can be in any order. One with an empty value is left out, with a warning.
     """
     named = [] if column is None else [column]
-    optional = [*TIMES, *([] if named else [_VALUE])]
+    optional = [*TIMES, *_PERIODS, *([] if named else [_VALUE])]
     table = read_table(path, "schedule", required=named, optional=optional, sheet=sheet)
     time = _time_column(table)
     column = _value_column(table, time) if column is None else column
@@ -45,7 +49,7 @@ def read_schedule(
             f"The header {column!r:.80} of {table.name} says {multiple[0]!r}, but its values are "
             "read as they stand. Write them in full, or rename the column."
         )
-    times, values = table.numbers(time), table.fractions(column)
+    times, values = read_instants(table, time, years=time in _PERIODS), table.fractions(column)
     if not names_percent(column):
         table.warn_of_lost_signs(column)
     rows: dict[float, int] = {}
@@ -69,10 +73,11 @@ def read_schedule(
 
 def _time_column(table: Table) -> str:
     found = [name for name in TIMES if name in table]
+    found = found or [name for name in _PERIODS if name in table][:1]
     if not found:
         raise InputError(
-            f"There is no column 'time' or 'year' in {table.name}, whose header has "
-            f"{_listed(table.columns)}. Give the column of times one of those names."
+            f"There is no column 'time' or 'year', nor 'period', in {table.name}, whose header has "
+            f"{listed(table.columns)}. Give the column of times one of those names."
         )
     if len(found) > 1:
         raise InputError(f"There are both 'time' and 'year' in {table.name}. Rename one.")
@@ -88,10 +93,6 @@ def _value_column(table: Table, time: str) -> str:
     others = [name for name in others if any(map(readings, table.text(name)))] or others
     if len(others) > 1:
         raise InputError(
-            f"The values in {table.name} could be any of {_listed(others)}. Name one with `column`."
+            f"The values in {table.name} could be any of {listed(others)}. Name one with `column`."
         )
     return others[0]
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(repr(name[:60]) for name in names[:30]) + ", ..." * (len(names) > 30)

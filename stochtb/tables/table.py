@@ -33,6 +33,7 @@ Aliases: TypeAlias = Mapping[str, Sequence[str]]  # other headers that serve for
 
 REMARKS = ("source", "note")  # columns that are plainly for people
 
+_GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
 _PERCENT_HEADER = re.compile(r"%|(?<![a-z])(per_?cent(age)?|pct|perc)(?![a-z])")
 _PERCENTILE = re.compile(r"^\d{1,3}([.,]\d+)? ?(%|per ?cent)|(?<=[\s_(\[=])\d{1,3}([.,]\d+)?%")
 
@@ -96,12 +97,29 @@ class Table:
 
     def number(self, index: int, column: str, *, percent: bool = False) -> float:
         """One of `numbers`. In a column that is known to be in `percent`, 87% is 87."""
-        cells, place = self._grid.rows[index][1], self._place(column)
-        cell = cells[place] if place < len(cells) else ""
+        cell = self.cell(index, column)
         value = self._number(cell, index, column)
         return (
             float(scaled(np.array([value]), 100)[0]) if percent and _is_percentage(cell) else value
         )
+
+    def count(self, index: int, column: str) -> float:
+        """One of `numbers`, which must be whole and at least 0. So 1,234 is over a thousand."""
+        cell = self.cell(index, column)
+        plain = (
+            cell.replace(",", "") if isinstance(cell, str) and _GROUPED.fullmatch(cell) else cell
+        )
+        value = self._number(plain, index, column)
+        if value < 0 or value % 1 > 0 or value > 2**53 or _is_percentage(cell):
+            raise InputError(
+                f"{self.where(index, column)} is {as_text(cell)!r:.60}, but a count must be "
+                "a whole number, at least 0. Leave the cell empty if it was not reported."
+            )
+        return value
+
+    def cell(self, index: int, column: str) -> Cell:
+        cells, place = self._grid.rows[index][1], self._place(column)
+        return cells[place] if place < len(cells) else ""
 
     def _number(self, cell: Cell, index: int, column: str) -> float:
         found = _readings(cell)
@@ -196,9 +214,8 @@ class Table:
 
     def warn_of_unused(self, used: Sequence[str], advice: str = "") -> None:
         if unused := self.unused(used):
-            shown = ", ".join(f"{name!r:.60}" for name in unused[:30]) + ", ..." * bool(unused[30:])
             remedy = advice or "Give each a name that is read, or delete it."
-            warn(f"These columns of {self.name} are not used: {shown}. {remedy}")
+            warn(f"These columns of {self.name} are not used: {listed(unused)}. {remedy}")
 
     def labelled(self, label: re.Pattern[str], within: int | None = None) -> np.ndarray:
         """Whether each row has such a cell, among its first so many."""
@@ -234,8 +251,8 @@ class Table:
         elif nearest:
             advice = f"Did you mean {' or '.join(headers[name] for name in nearest)}?"
         else:
-            listed = list(headers.values())
-            advice = f"Its header has {', '.join(listed[:30])}{', ...' if listed[30:] else '.'}"
+            shown = list(headers.values())
+            advice = f"Its header has {', '.join(shown[:30])}{', ...' if shown[30:] else '.'}"
         return InputError(f"There is no column {column!r:.80} in {self._grid.name}. {advice}")
 
     def _cells(self, place: int) -> list[Cell]:
@@ -286,6 +303,10 @@ def names_percent(header: str) -> bool:
     return bool(_PERCENT_HEADER.search(key(_PERCENTILE.sub("", words))))
 
 
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:60]) for name in names[:30]) + ", ..." * (len(names) > 30)
+
+
 def _letters(header: str) -> str:
     return re.sub(r"[\W_]", "", key(header))
 
@@ -293,6 +314,8 @@ def _letters(header: str) -> str:
 def frame_cell(value: object) -> Cell:
     if isinstance(value, str):
         return trim(value)
+    if isinstance(value, pd.Period) and value.freqstr[0] in "QYA" and value.freqstr[-3:] != "DEC":
+        return f"{value.start_time:%b %Y} to {value.end_time:%b %Y}"  # Its name hides its months.
     # pandas raises on a signalling NaN, and answers a list with an array.
     absent = value.is_nan() if isinstance(value, Decimal) else pd.isna(value) is True
     return "" if absent else value

@@ -26,6 +26,7 @@ _ANSWER = re.compile(
     r"|scenario,(.*,)?chance_tied,count\n|(.*,)?(by_time_count|draws_used,prcc)\n"
     r"|scenario,cost,extra_cost,.*,dominance\n|variable,scenario,threshold,value,units\n"
     r"|scenario,output,year,milestone,.*\n"
+    r"|period,kind,scenario,count,median,.*,unusual\n"
     r"|population,chance_visible,.*,count\n"
 )
 _SAMPLE = re.compile(r"draw,.*,kept,why_dropped\n")

@@ -4,6 +4,8 @@ The four words of the counter are the absolute step, the replicate, an address w
 the draw. The address packs the source, the use of the numbers and a slot within that use.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from stochtb.engine.compiling import inlined
@@ -41,8 +43,12 @@ def key_of(seed: int) -> tuple[int, int]:
 
 
 def set_key(workspace: np.ndarray, key: tuple[int, int]) -> None:
-    keys = np.array(key) + np.outer(np.arange(_ROUNDS), _KEY_STEPS)
-    workspace[KEYS:].view(np.uint64).flat[1 : 1 + keys.size] = keys.ravel() % 2**32
+    workspace[KEYS:].view(np.uint64).flat[1 : 1 + 2 * _ROUNDS] = _round_keys(*key)
+
+
+@lru_cache(maxsize=16)
+def _round_keys(*key: int) -> np.ndarray:
+    return (np.array(key) + np.outer(np.arange(_ROUNDS), _KEY_STEPS)).ravel() % 2**32
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
 from typing import Self, TypeVar
@@ -52,3 +52,11 @@ class Workers:
             result = pending.popleft().result()
             pending.extend(islice(submitted, 1))
             yield result
+
+    def share(
+        self, function: Callable[[Task, np.ndarray], Done], tasks: Sequence[Task], threaded: bool
+    ) -> list[Done]:
+        """As `map`, for brief tasks. The calling thread takes its share, which saves a wake-up."""
+        own = -(-len(tasks) // self.threads) if threaded else len(tasks)
+        others = [self._pool.submit(function, task, self._cancelled) for task in tasks[own:]]
+        return [function(x, self._cancelled) for x in tasks[:own]] + [x.result() for x in others]

@@ -26,7 +26,8 @@ from stochtb.version import __version__
 Origin = tuple[Definition, Settings]
 
 
-def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
+def description(definition: Definition, settings: Settings) -> dict[str, Any]:
+    """The attributes that say what ran, short of those that could run it again."""
     attrs: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "stochtb_version": __version__,
@@ -37,10 +38,14 @@ def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
     }
     if settings.adaptive:
         attrs["tolerance"] = settings.tolerance
-    seed = None
     if settings.seed is not None:
         attrs |= {"seed": seed_attribute(settings.seed), "random_stream": RANDOM_STREAM}
-        seed = str(attrs["seed"])
+    return attrs
+
+
+def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
+    attrs = description(definition, settings)
+    seed = None if settings.seed is None else str(attrs["seed"])
     # Given a value here, one that follows another would no longer follow it in a scenario.
     parameters = without_followers(definition, settings.parameters)
     # The definition has a very large family's own values, which are not worth repeating.

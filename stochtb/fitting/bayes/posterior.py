@@ -1,4 +1,4 @@
-"""A Bayesian fit of a model to targets."""
+"""A Bayesian fit of a model to targets, or of the stochastic model to reported counts."""
 
 from dataclasses import replace
 from functools import partial
@@ -14,7 +14,11 @@ from stochtb.ensemble.settings import read_seed
 from stochtb.errors import FitWarning, InputError, SimulationError
 from stochtb.fitting.bayes.density import Density, ScoreDensity, find_modes
 from stochtb.fitting.bayes.diagnostics import diagnose, objections
-from stochtb.fitting.bayes.sampler import Chains, Walkers, most_warm_up
+from stochtb.fitting.bayes.metropolis import Chains
+from stochtb.fitting.bayes.sampler import Walkers, most_warm_up
+from stochtb.fitting.counts.likelihood import Likelihood
+from stochtb.fitting.counts.particle_mcmc import ParticleWalkers
+from stochtb.fitting.counts.reporting import doubts_of
 from stochtb.fitting.objective import Objective
 from stochtb.fitting.priors import no_range
 from stochtb.fitting.results import Posterior, spread_over
@@ -23,20 +27,23 @@ from stochtb.fitting.review.intervals import against_priors
 from stochtb.fitting.review.problems import missed_targets, outside_ranges
 from stochtb.fitting.review.series import unfollowed
 from stochtb.fitting.targets import describe, interval_of
+from stochtb.fitting.unknowns import Unknowns
 from stochtb.model import checks
 from stochtb.model.model import Model
 from stochtb.warning import gathering, merged, warn
 
 WALKERS, MAX_STEPS, _MOST_WALKERS = 32, 5000, 4096
-_PREDICTED = 1000  # draws behind the table
+_PREDICTED, _FILTERED = 1000, 256  # draws behind the table of targets, and that of counts
 _MOST_FAILED = 0.01  # of the proposals near the walkers
 
 
 def posterior(
     model: Model,
-    targets: Any,
-    fit: Any,
+    targets: Any = None,
+    fit: Any = None,
     *,
+    counts: Any = None,
+    particles: int | None = None,
     priors: Any = None,
     roughness: Any = None,
     parameters: Any = None,
@@ -47,27 +54,46 @@ def posterior(
     max_steps: int = MAX_STEPS,
     **settings: Any,
 ) -> Posterior:
-    """Sample the parameters in `fit`, given the targets and the priors.
+    """Sample the parameters in `fit`, given the priors and either targets or counts.
 
     targets: as for `calibrate`, but each needs its 95% interval, `low` and `high`, or an `sd`.
     fit: names, whose priors cover their ranges, or {name: (low, high)}, or a list that mixes these.
+    counts: in place of targets, reports as for `particle_filter`. The stochastic model is then
+        fitted, by particle MCMC.
+    particles: in each filter of the counts. By default, the warm-up finds how many are enough.
     priors, roughness: as for `calibrate`. Without `priors`, each is uniform over its range.
     parameters: values for the other parameters, and one of the places where the search starts.
-    sheet: needed only if several sheets of a workbook could be the targets.
+    sheet: needed only if several sheets of a workbook could be the table.
     seed: without one, a seed is drawn. The result records it.
     progress: whether to show a bar. By default, only on a terminal.
     walkers: chains that run side by side, as one batch. Multiples of 16 × threads run fastest.
     max_steps: of each walker after the warm-up. Sampling stops sooner if it converges.
-    settings: keywords of `simulate`. The default mode is "ode".
+    settings: keywords of `simulate`. The default mode is "ode", or "stochastic" for counts.
     """
     seed = read_seed(seed)
     walkers = checks.whole_number("walkers", walkers, 4, _MOST_WALKERS)
     max_steps = checks.whole_number("max_steps", max_steps, 4)
-    with gathering() as said:
-        objective = Objective(model, targets, fit, parameters, sheet, priors, roughness, **settings)
-    _check_likelihood(objective)
-    _check_priors(objective)
-    result = posterior_of(objective, seed, walkers, max_steps, progress)
+    if (targets is None) == (counts is None):
+        raise InputError(
+            "posterior takes either targets or counts. To use both, fit the targets first, and "
+            "make priors of that fit for the counts."
+        )
+    if counts is None and particles is not None:
+        raise InputError("Only a fit to counts has particles. Leave them out.")
+    if fit is None:
+        raise InputError("posterior needs `fit`: the names of the parameters to sample.")
+    shared = fit, parameters, sheet, priors, roughness
+    if counts is None:
+        with gathering() as said:
+            objective = Objective(model, targets, *shared, **settings)
+        _check_likelihood(objective)
+        _check_priors(objective)
+        result = posterior_of(objective, seed, walkers, max_steps, progress)
+    else:
+        with gathering() as said:
+            likelihood = Likelihood(model, counts, *shared, particles, seed, settings)
+        _check_priors(likelihood)
+        result = _of_counts(likelihood, seed, walkers, max_steps, progress)
     for problem in result.problems:
         warn(problem, FitWarning)
     return replace(result, problems=[*said, *result.problems])
@@ -77,22 +103,60 @@ def posterior_of(
     objective: Objective, seed: int, walkers: int, max_steps: int, progress: object
 ) -> Posterior:
     check_design_fits(walkers * max_steps, len(objective.names))
-
-    scores, misfit = objective.priors.scores, objective.misfit
-    density = ScoreDensity(misfit, scores) if scores else Density(misfit, *objective.ranges.T)
+    density = _density(objective)
     chains = _sample(objective, density, seed, walkers, max_steps, progress)
+    band = partial(_band, _some(chains, _PREDICTED, seed))
+    table = objective.table(**band(objective))
+    problems = [*missed_targets(table, "the posterior median is"), *unfollowed(table)]
+    found = _posterior(objective, chains, density.runs, table, problems, seed, max_steps)
+    problems = [*objective.targets.skipped, *found.problems]
+    return replace(found, problems=problems, _curves=curves_of(objective, band))
+
+
+def _of_counts(
+    likelihood: Likelihood, seed: int, count: int, most: int, progress: object
+) -> Posterior:
+    check_design_fits(count * most, len(likelihood.names))
+    density, name = _density(likelihood), likelihood.definition.name
+    walkers = ParticleWalkers(likelihood, density, count, np.random.default_rng(seed))
+    with single_threaded_blas():
+        with progress_bar(progress, f"{name}: steps of warm-up", None) as advance:
+            walkers.warm_up(most, advance)
+        with progress_bar(progress, f"{name}: steps, at most", most) as advance:
+            chains = walkers.sample(most, advance)
+    table = likelihood.table(_some(chains, _FILTERED, seed))
+    problems = [*walkers.problems, *doubts_of(table["p_value"].to_numpy())]
+    found = _posterior(likelihood, chains, density.runs, table, problems, seed, most)
+    return replace(found, particles=likelihood.particles)
+
+
+def _density(objective: Objective | Likelihood) -> Density:
+    scores, misfit = objective.priors.scores, objective.misfit
+    return ScoreDensity(misfit, scores) if scores else Density(misfit, *objective.ranges.T)
+
+
+def _some(chains: Chains, count: int, seed: int) -> np.ndarray:
+    points = chains.values.reshape(-1, chains.values.shape[-1])
+    return points[spread_over(len(points), count, seed)]
+
+
+def _posterior(
+    objective: Objective | Likelihood,
+    chains: Chains,
+    runs: int,
+    table: pd.DataFrame,
+    misses: list[str],
+    seed: int,
+    max_steps: int,
+) -> Posterior:
     diagnostics = diagnose(chains.values, objective.names)
     doubts = objections(chains.values, diagnostics)
     points = chains.values.reshape(-1, len(objective.names))
-    band = partial(_band, points[spread_over(len(points), _PREDICTED, seed)])
-    table = objective.table(**band(objective))
     problems = [
-        *objective.targets.skipped,
         *_unconverged(doubts, max_steps),
-        *missed_targets(table, "the posterior median is"),
-        *unfollowed(table),
+        *misses,
         *outside_ranges(objective.priors, diagnostics["median"].to_numpy()),
-        *([] if scores else _pressed(objective, diagnostics)),
+        *([] if objective.priors.scores else _pressed(objective, diagnostics)),
         *_failed(objective, chains),
     ]
     return Posterior(
@@ -103,12 +167,11 @@ def posterior_of(
         converged=not doubts,
         problems=problems,
         seed=seed,
-        walkers=walkers,
+        walkers=len(chains.values),
         steps=chains.values.shape[1],
-        runs=density.runs,
+        runs=runs,
         _values=objective.parameters(points),
         _log_density=chains.log_density,
-        _curves=curves_of(objective, band),
         _units=objective.units,
     )
 
@@ -144,7 +207,7 @@ def _check_likelihood(objective: Objective) -> None:
         )
 
 
-def _check_priors(objective: Objective) -> None:
+def _check_priors(objective: Unknowns) -> None:
     for name, (low, high) in zip(objective.names, objective.ranges.tolist(), strict=True):
         if not np.isfinite(high - low):
             raise no_range(name)
@@ -164,7 +227,7 @@ def _band(points: np.ndarray, objective: Objective) -> dict[str, np.ndarray]:
     return dict(zip(("fitted", "fitted_low", "fitted_high"), quantiles, strict=True))
 
 
-def _moved(objective: Objective, points: np.ndarray) -> pd.DataFrame:
+def _moved(objective: Unknowns, points: np.ndarray) -> pd.DataFrame:
     scores, (low, high) = objective.priors.scores, objective.ranges.T
     standard = scores.of(points) if scores else (points - (low + high) / 2) / (high - low) * 12**0.5
     return against_priors(objective.priors, standard.std(axis=0), standard.mean(axis=0))
@@ -179,7 +242,7 @@ def _unconverged(doubts: list[str], steps: int) -> list[str]:
     ]
 
 
-def _pressed(objective: Objective, diagnostics: pd.DataFrame) -> list[str]:
+def _pressed(objective: Unknowns, diagnostics: pd.DataFrame) -> list[str]:
     """Posteriors that are near an end of the prior, and still dense at it."""
     found = []
     for name, ends in zip(objective.names, objective.ranges, strict=True):
@@ -196,7 +259,7 @@ def _pressed(objective: Objective, diagnostics: pd.DataFrame) -> list[str]:
     )
 
 
-def _failed(objective: Objective, chains: Chains) -> list[str]:
+def _failed(objective: Objective | Likelihood, chains: Chains) -> list[str]:
     failed = chains.failed[objective.priors.valid(chains.failed)]  # Others are outside the prior.
     share = len(failed) / chains.nearby
     if share <= _MOST_FAILED:

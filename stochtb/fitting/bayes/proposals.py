@@ -56,3 +56,11 @@ class Differential:
         scale = 2.38 / np.sqrt(2 * size) * 8 ** -(random.rand(count, 1) ** 2)
         jitter = 0.01 * random.randn(count, size) @ self.root.T
         return positions + scale * (first - second + jitter), np.zeros(count)
+
+
+def covariance_root(points: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """A root of the points' covariance. That of the guess counts as a few, to keep it regular."""
+    count, size = points.shape
+    gaps = points - points.mean(axis=0)
+    covariance = (gaps.T @ gaps + size * guess @ guess.T) / (count + size)
+    return np.linalg.cholesky(covariance * (1 + 1e-10 * np.eye(size)))

@@ -1,17 +1,15 @@
-"""Metropolis-Hastings: a warm-up that adapts the proposals, then sampling with them frozen."""
+"""The warm-up of a fit to targets, which adapts the proposals before they are frozen."""
 
-from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
-from numpy.random import RandomState
 
 from stochtb.ensemble.parallel.progress import Advance
 from stochtb.fitting.bayes.density import Density, Mode
-from stochtb.fitting.bayes.diagnostics import LEAST_STEPS, diagnose, objections
 from stochtb.fitting.bayes.emulator import Emulator, coordinates_of
+from stochtb.fitting.bayes.metropolis import Metropolis
 from stochtb.fitting.bayes.network import Network
-from stochtb.fitting.bayes.proposals import Differential, Independent, Proposal, Proposed
+from stochtb.fitting.bayes.proposals import Differential, Independent, covariance_root
 from stochtb.fitting.bayes.surrogate_hmc import SurrogateHMC
 
 _ROUNDS = [8, 12, 20, 30, 50, 100, 200]  # steps of warm-up between adaptations
@@ -24,36 +22,22 @@ _CROWD, _CROWD_ROUNDS, _CROWD_REMEMBERED = 128, [8, 12, 20, 30, 40, 40, 40, 40],
 # A walker sticks in a tail that the network has not seen, so it also learns from wider runs.
 _SCOUTS = 256
 _LEAST_SHARE = 0.07  # of the walkers, for each proposal
-_INDEPENDENT = 1  # its place among the proposals
-
-
-@dataclass(frozen=True)
-class Chains:
-    values: np.ndarray  # [walker, step, parameter]
-    log_density: (
-        np.ndarray
-    )  # [walker, step], of the values and not their positions, less a constant
-    nearby: int  # proposals that started from a walker's position
-    failed: np.ndarray  # those of them that could not run, as [point, parameter]
 
 
 def most_warm_up(most_steps: int) -> int:
     return min(most_steps, sum(_ROUNDS))
 
 
-class Walkers:
-    _positions: np.ndarray
-    _heights: np.ndarray
+class Walkers(Metropolis):
+    """For a likelihood that is smooth and exact, which an emulator can follow."""
 
     def __init__(
         self, density: Density, modes: list[Mode], count: int, rng: np.random.Generator
     ) -> None:
-        self._density, self._modes = density, modes
-        self._random = RandomState(rng.integers(2**32, size=8))
+        super().__init__(density, rng)
+        self._modes = modes
         self._roots = [np.linalg.cholesky(np.linalg.inv(mode.precision)) for mode in modes]
         self._runs: list[tuple[np.ndarray, np.ndarray]] = []
-        self._failed: list[np.ndarray] = []
-        self._warming, self._nearby = True, 0
         self._shares = np.array([0.6, 0.2, 0.2])
         self._count, size = count, len(modes[0].position)
         self._network, self._rounds, self._remembered = None, _ROUNDS, _MOST_REMEMBERED
@@ -92,19 +76,6 @@ class Walkers:
             self._heights[: self._count],
         )
 
-    def sample(self, most_steps: int, advance: Advance) -> Chains:
-        """Go on until the chains pass every check, or have `most_steps` steps."""
-        count, size = self._positions.shape
-        values, heights = np.empty((count, 0, size)), np.empty((count, 0))
-        while (taken := values.shape[1]) < most_steps:
-            steps = max(LEAST_STEPS - taken, 25, ceil(taken / 8))
-            positions, found, _ = self._walk(min(steps, most_steps - taken), advance)
-            values = np.concatenate([values, self._density.values(positions.swapaxes(0, 1))], 1)
-            heights = np.concatenate([heights, (found - self._density.log_stretch(positions)).T], 1)
-            if not objections(values, diagnose(values, list(map(str, range(size))))):
-                break
-        return Chains(values, heights, max(self._nearby, 1), np.concatenate(self._failed))
-
     def _start(self, count: int, size: int) -> None:
         """Scatter points about the modes, to fit the first emulator and to start from."""
         total = count * ceil(min(128 + 2 * size**2, _MOST_REMEMBERED) / count)
@@ -134,14 +105,14 @@ class Walkers:
     def _adapt(self, past: np.ndarray) -> None:
         size = past.shape[1]
         centre = past.mean(axis=0)
-        root = _root(past, self._roots[0])
+        root = covariance_root(past, self._roots[0])
         positions, residuals = (
             np.concatenate(x)[-self._remembered :] for x in zip(*self._runs, strict=True)
         )
         emulator = Emulator(self._density, positions, residuals, self._network)
         logs, best = emulator.logarithms.of, self._modes[0].position
         stretch = (logs(best + 0.01) - logs(best - 0.01) + 1e-16) / 0.02
-        log_root = _root(logs(past), stretch[:, None] * self._roots[0])
+        log_root = covariance_root(logs(past), stretch[:, None] * self._roots[0])
         self._surrogate = SurrogateHMC(emulator, past, log_root, self._random)
         count = len(self._modes)
         independent = Independent(
@@ -149,47 +120,7 @@ class Walkers:
             [root, self._density.prior_sd * np.eye(size), *self._roots],
             np.r_[0.6, 0.05, np.full(count, 0.35 / count)],
         )
-        self._proposals: list[Proposal] = [self._surrogate, independent, Differential(past, root)]
+        self._proposals = [self._surrogate, independent, Differential(past, root)]
 
-    def _walk(self, steps: int, advance: Advance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Positions, log densities and the proposal used, each by step and walker."""
-        found = []
-        for _ in range(steps):
-            proposed, ratios = self._propose()
-            reached = self._log_density(proposed)
-            accepted = np.log(self._random.rand(len(ratios))) < reached - self._heights + ratios
-            self._positions = np.where(accepted[:, None], proposed, self._positions)
-            self._heights = np.where(accepted, reached, self._heights)
-            found.append((self._positions, self._heights, self._chosen))
-            advance(1)
-        positions, heights, chosen = map(np.array, zip(*found, strict=True))
-        return positions, heights, chosen
-
-    def _propose(self) -> Proposed:
-        positions, random = self._positions, self._random
-        self._chosen = random.choice(3, len(positions), p=self._shares)
-        new, ratios = np.empty_like(positions), np.empty(len(positions))
-        for i, proposal in enumerate(self._proposals):
-            if (rows := self._chosen == i).any():
-                new[rows], ratios[rows] = proposal(positions[rows], random)
-        return new, ratios
-
-    def _log_density(self, positions: np.ndarray) -> np.ndarray:
-        residuals = self._density.residuals(positions)
-        heights = self._density.height(positions, residuals)
-        ran = np.isfinite(heights)
-        if self._warming:
-            self._runs.append((positions[ran], residuals[ran]))
-        else:
-            nearby = self._chosen != _INDEPENDENT
-            self._nearby += int(nearby.sum())
-            self._failed.append(self._density.values(positions[nearby & ~ran]))
-        return heights
-
-
-def _root(points: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    """A root of the points' covariance. That of the guess counts as a few, to keep it regular."""
-    count, size = points.shape
-    gaps = points - points.mean(axis=0)
-    covariance = (gaps.T @ gaps + size * guess @ guess.T) / (count + size)
-    return np.linalg.cholesky(covariance * (1 + 1e-10 * np.eye(size)))
+    def _learn(self, positions: np.ndarray, residuals: np.ndarray) -> None:
+        self._runs.append((positions, residuals))

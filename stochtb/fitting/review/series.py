@@ -43,7 +43,14 @@ def follow(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(_followed(table), columns=_COLUMNS)
 
 
+def of_counts(table: pd.DataFrame) -> bool:
+    """Whether its rows are reports, each beside what was predicted from those before it."""
+    return "p_value" in table
+
+
 def _followed(table: pd.DataFrame) -> list[dict[str, Any]]:
+    if of_counts(table):  # Such predictions follow the reports whatever the model.
+        return []
     time, met = table["time"].to_numpy(), table["met"].to_numpy()
     both = np.array([table[name].to_numpy(float) for name in ("value", "fitted")])
     logarithmic, sd = weights_of(table)

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stochtb.fitting.account import Account
-from stochtb.fitting.review.series import follow, rows_by_series, show_unfollowed
+from stochtb.fitting.review.series import follow, of_counts, rows_by_series, show_unfollowed
 from stochtb.fitting.targets import interval_of
 from stochtb.report.charts import canvas
 
@@ -52,7 +52,8 @@ def draw_series(account: Account, name: str, targets: pd.DataFrame, ax: Axes | N
     alone = curve["time"].nunique() == 1
     style = {"marker": "_", "ms": 22, "mew": 2} if alone else {}
     (line,) = ax.plot(curve["time"], curve["fitted"], color=_MODEL, **style)  # type: ignore[arg-type]
-    entries: canvas.Entries = [(line, "model")]
+    own, noun = ("predicted", "report") if of_counts(targets) else ("model", "target")
+    entries: canvas.Entries = [(line, own)]
     if "fitted_low" in curve:
         band = curve["time"], curve["fitted_low"], curve["fitted_high"]
         if alone:
@@ -72,7 +73,7 @@ def draw_series(account: Account, name: str, targets: pd.DataFrame, ax: Axes | N
             entries.append(
                 (
                     ax.plot(time, targets["value"][chosen], marker, color=colour)[0],
-                    f"target {verdict}",
+                    f"{noun} {verdict}",
                 )
             )
     if np.isfinite(low).any():

@@ -34,14 +34,8 @@ def render(
     command = ["stochtb", "report", f"./{name}" if name.startswith("-") else name]
     command += [] if baseline is None else [f"--baseline={baseline}"]
     command += [] if discount == DISCOUNT else [f"--discount={discount:g}"]
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("stochtb.report.page"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = templates.get_template("report.html").render(
+    return filled(
+        "report.html",
         subject=subject,
         model=subject.definition,
         findings=effects.findings(subject),
@@ -57,11 +51,20 @@ def render(
         breakdowns=list(breakdowns(subject)),
         answer=answer,
         assumptions=assumptions,
-        counted=counted,
         special_parts=special_parts,
         file=name,
         saved=file is not None,
         file_in_python=repr(name),
         command=shlex.join(command),
     )
-    return printable(page)
+
+
+def filled(template: str, **values: object) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("stochtb.report.page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return printable(templates.get_template(template).render(counted=counted, **values))

@@ -1,0 +1,1 @@
+"""Fitting the stochastic model to reported counts, and forecasting them."""

@@ -1,0 +1,196 @@
+"""What a district will report next, and whether what it has reported was unusual."""
+
+import os
+from math import ceil
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stochtb.analysis.uncertainty.sample import check_design_fits
+from stochtb.ensemble.fitted import fit_attributes
+from stochtb.ensemble.parallel.blas import single_threaded_blas
+from stochtb.ensemble.settings import read_seed
+from stochtb.ensemble.storage.provenance import seed_attribute
+from stochtb.errors import InputError
+from stochtb.fitting.counts.course import NOTIFIED, Course, course_of
+from stochtb.fitting.counts.district import District, Drawn
+from stochtb.fitting.counts.reporting import Judged, doubts_of, judge
+from stochtb.model import checks
+from stochtb.model.model import Model, definition_of
+from stochtb.numbers import counted
+from stochtb.tables.counts.read import Counts, counts_of, population_of
+from stochtb.tables.periods.labels import Period
+from stochtb.version import __version__
+from stochtb.warning import keeps_warnings, warn
+
+RANDOM_STREAM = "pcg64/district/1"  # Change it whenever a seed would give other numbers.
+_MOST_YEARS = 30
+_UNJUDGED = 2  # first counts, which only find the level
+_FORESEEN = 512  # means and sizes behind each period's p-value
+_FAR = 10  # times the model's level
+_SHORT = 24  # months of counts
+
+
+@keeps_warnings
+def forecast(
+    model: Model,
+    counts: Any,
+    *,
+    population: Any = None,
+    years: float = 1,
+    output: str = NOTIFIED,
+    scenarios: Any = None,
+    parameters: Any = None,
+    replicates: int = 4000,
+    seed: int | None = None,
+    until: Any = None,
+    district: Any = None,
+    columns: Any = None,
+    sheet: str | None = None,
+) -> xr.Dataset:
+    """Forecast a district's counts, from their past and the course that the model expects.
+
+    `forecast` is [replicate, time]: the reports to come, from the last one on. By `past`, each
+    `reported` count stands beside the `expected` median, its 95% interval from `low` to `high` and
+    its `p_value`, all given only the counts before it. `level`, `season`, `drift` and
+    `extra_variation` are draws of what was learnt of the district.
+
+    counts, district, columns, sheet: as for `read_counts`.
+    population: of the district at its last count, or a table of `year` and `population`.
+    years: to forecast, rounded up to whole periods.
+    output: the model's count that is reported.
+    scenarios: as for `simulate`. They begin after the last count, and give the forecast a
+        dimension `scenario` with paired replicates.
+    parameters: values in place of the model's own.
+    until: the last period to use, such as "2024Q3".
+    """
+    definition, seed = definition_of(model), read_seed(seed)
+    replicates = checks.whole_number("replicates", replicates, 1)
+    if (years := checks.number("years", years, positive=True)) > _MOST_YEARS:
+        raise InputError(f"years must be at most {_MOST_YEARS}, not {years:g}.")
+    own = counts_of(counts, district, columns, sheet).until(until)
+    last = own.periods[-1]
+    if isinstance(population, str | os.PathLike | pd.DataFrame):
+        population = population_of(population, own, columns)
+    elif population is not None:
+        population = checks.number("population", population, positive=True)
+    count = max(1, ceil(12 * years / last.months - 1e-6))
+    ahead = [Period(last.end + i * last.months, last.months) for i in range(count)]
+    course = course_of(definition, output, own.periods, ahead, population, scenarios, parameters)
+    check_design_fits(replicates, 20 + count * (2 + len(course.ahead)))
+
+    rng = np.random.default_rng(seed)
+    with single_threaded_blas():
+        place, judged = _learn(own, course)
+        drawn = place.draw(replicates, rng)
+        reports = _reports(place.project(drawn, ahead, rng), course.ahead, rng)
+    _check(own, course, drawn, judged)
+    attrs = {
+        "analysis": "forecast",
+        "stochtb_version": __version__,
+        "model": definition.name,
+        "place": definition.options.get("place", ""),
+        "district": own.district,
+        "output": course.output,
+        "population": course.population,
+        "period": last.kind,
+        "seed": seed_attribute(seed),
+        "random_stream": RANDOM_STREAM,
+    }
+    names = list(course.settings.scenarios)
+    unit = {"long_name": course.meaning, "units": f"reports a {last.kind}"}
+    future = xr.DataArray(
+        reports, {"scenario": names}, ("scenario", "replicate", "time"), attrs=unit
+    )
+    return xr.Dataset(
+        {
+            "forecast": future.isel(scenario=0) if scenarios is None else future,
+            **_past(own, judged),
+            **_learnt(place, drawn, last.months),
+        },
+        {
+            "replicate": np.arange(replicates),
+            "time": ("time", [x.time for x in ahead], {"long_name": "end of the period"}),
+            "period": ("time", list(map(str, ahead))),
+            "past": ("past", [x.time for x in own.periods], {"long_name": "end of the period"}),
+            "past_period": ("past", list(map(str, own.periods))),
+        },
+        attrs | fit_attributes(course.settings.fits),
+    )
+
+
+def _learn(counts: Counts, course: Course) -> tuple[District, np.ndarray]:
+    """The district after its last count, and [period, part of a `Judged`]."""
+    for row in np.flatnonzero((counts.values > 0) & (course.past == 0)).tolist():
+        raise InputError(
+            f"The model expects no {course.output!r} at all in {counts.periods[row]}, where "
+            f"{counts.name} has {counts.values[row]:,.0f}. Check the output and the model's dates."
+        )
+    usable = np.flatnonzero(~np.isnan(counts.values) & (course.past > 0))
+    if not len(usable):
+        raise InputError(f"The model expects no {course.output!r} in any period that has a count.")
+    ratio = (counts.values[usable[0]] + 0.5) / course.past[usable[0]]
+    district = District(float(ratio), counts.periods[-1].months)
+    judged = np.full((len(counts.periods), len(Judged._fields)), np.nan)
+    for row, (period, expected) in enumerate(zip(counts.periods, course.past, strict=True)):
+        district.move_on(period)
+        if np.count_nonzero(usable < row) >= _UNJUDGED:
+            judged[row] = judge(counts.values[row], *district.foresee(period, expected, _FORESEEN))
+        if row in usable:
+            district.learn(period, expected, counts.values[row])
+    return district, judged
+
+
+def _reports(ratios: np.ndarray, expected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """[scenario, replicate, period]. Each has the first one's reports, and more or fewer."""
+    means = np.minimum(ratios * expected[:, None], 2.0**53)
+    first = rng.poisson(means[0])
+    shares = np.divide(means, means[0], out=np.ones_like(means), where=means < means[0])
+    return rng.binomial(first, shares) + rng.poisson((means - means[0]).clip(0))
+
+
+def _past(counts: Counts, judged: np.ndarray) -> dict[str, Any]:
+    median, low, high, p_value, _ = judged.T
+    return {
+        name: ("past", values, {"long_name": meaning})
+        for name, values, meaning in [
+            ("reported", counts.values, "the count"),
+            ("expected", median, "its median, given the counts before it"),
+            ("low", low, "the lowest count that would not be unusual"),
+            ("high", high, "the highest count that would not be unusual"),
+            ("p_value", p_value, "probability that an ordinary period is as far out, either way"),
+        ]
+    }
+
+
+def _learnt(district: District, drawn: Drawn, months: int) -> dict[str, Any]:
+    spreads = {name: values[drawn.chosen] for name, values in district.spreads.items()}
+    season = np.stack([drawn.season(Period(x, months)) for x in range(0, 12, months)], axis=1)
+    extra = np.hypot(spreads["extra"], spreads["swell"])
+    return {
+        "part_of_year": ("part_of_year", np.arange(12 // months) + 1),
+        "level": ("replicate", drawn.level, {"long_name": "ratio to the model, at the last count"}),
+        "season": (("replicate", "part_of_year"), season, {"long_name": "factor on the level"}),
+        "drift": ("replicate", spreads["drift"], {"long_name": "sd of a year's relative drift"}),
+        "extra_variation": ("replicate", extra, {"long_name": "relative sd beyond the Poisson"}),
+    }
+
+
+def _check(counts: Counts, course: Course, drawn: Drawn, judged: np.ndarray) -> None:
+    known = [x for x, y in zip(counts.periods, counts.values, strict=True) if not np.isnan(y)]
+    if sum(x.months for x in known) < _SHORT:
+        warn(
+            f"There are counts for only {counted(len(known), known[-1].kind)}, so the season, the "
+            "trend and the width of the intervals rest mostly on assumptions. Add earlier counts."
+        )
+    level = np.median(drawn.level)
+    if not 1 / _FAR < level < _FAR:
+        warn(
+            f"The counts are {level:.2g} times the model's {course.output!r} for "
+            f"{course.population:,.0f} people. The forecast follows the counts, but check the "
+            "population, and that they are counts of that output."
+        )
+    for doubt in doubts_of(judged[:, Judged._fields.index("p_value")]):
+        warn(doubt)

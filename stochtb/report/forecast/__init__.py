@@ -1,0 +1,1 @@
+"""A forecast set out for people: its table, its sentences, its charts and its page."""

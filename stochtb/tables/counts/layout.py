@@ -1,0 +1,168 @@
+"""Which rows and columns of a table hold a district's counts, and which name their periods."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from stochtb.errors import InputError, unknown
+from stochtb.model import checks
+from stochtb.tables.grid import Sheet, is_empty, is_number, key
+from stochtb.tables.periods.dates import readings_of
+from stochtb.tables.periods.labels import read_label
+from stochtb.tables.read import frame_of, read_grid, table_of
+from stochtb.tables.table import REMARKS, Table, as_text, listed
+
+# The headers that serve for each part, in order of preference
+_HEADERS = {
+    "period": ("period", "periodname", "date", "year_month", "month", "quarter", "qtr", "time"),
+    "year": ("year",),
+    "count": ("count", "counts", "notified_cases", "notifications", "notified", "cases", "value"),
+    "district": (
+        *("district", "organisationunitname", "county", "area", "place"),
+        *("province", "state", "region", "country"),
+    ),
+}
+_TOTAL = re.compile(r"(.*\W)?((sub)?totals?|totaux|jumlah)(\W.*)?|sum|all", re.IGNORECASE)
+_NAMING = "with --{0}-column, or columns={{'{0}': ...}} in Python"
+
+
+class Layout(NamedTuple):
+    table: Table
+    rows: list[int]  # of the district
+    district: str
+    period: str | None
+    year: str | None
+    counts: list[str]  # columns
+    wide: bool  # Their headers say something of the period.
+    total: str | None  # a column beside them
+
+
+def is_total(text: str) -> bool:
+    return bool(_TOTAL.fullmatch(text[:80]))
+
+
+def find_layout(source: Any, district: Any, columns: Any, sheet: Sheet, kind: str) -> Layout:
+    given = _read_columns(columns)
+    table = _open(source, kind, list(given.values()), sheet)
+    found = {
+        part: given.get(part)
+        or next((x for x in usual if x in table and x not in given.values()), None)
+        for part, usual in _HEADERS.items()
+    }
+    period, year, count, place = found.values()
+    chosen = "" if district is None else as_text(district).strip()
+    others = [x for x in table.columns if x not in (period, year, place)]
+    across = [x for x in others if names_a_period(x) or (x.isdecimal() and len(x) < 3)]
+    wide = bool(across) and not count
+    total = next(filter(is_total, others), None) if wide else None
+    if not (wide or period or year):
+        raise InputError(
+            f"No column of {table.name} is called period, date, month, quarter or year, and its "
+            f"header has {listed(table.columns)}. Name the column of periods, "
+            f"{_NAMING.format('period')}."
+        )
+    rows = list(range(len(table)))
+    if chosen and not (wide or count or place) and chosen in table:  # a column for each district
+        return Layout(table, rows, table.header_of(chosen), period, year, [chosen], False, None)
+    counts = across if wide else [count or _only_numbers(table, others)]
+    if chosen and "district" not in given:
+        place = _holding(table, chosen, [period, year, *counts, total]) or place
+    if place:
+        chosen, rows = _rows_of(table, place, chosen, [x for x in (period, year) if x])
+    elif chosen:
+        raise InputError(
+            f"No column of {table.name} has the district {chosen!r:.60}. Check its spelling, or "
+            f"name the column of districts, {_NAMING.format('district')}."
+        )
+    if not given:
+        used = [x for x in (period, year, place, total, *counts, *REMARKS) if x]
+        advice = f"If one should be, name it, as {_NAMING.format('count')}."
+        table.warn_of_unused(used, advice)
+    return Layout(table, rows, chosen, period, year, counts, wide, total)
+
+
+def names_a_period(text: str) -> bool:
+    return bool(read_label(text) or readings_of(text))
+
+
+def _read_columns(columns: Any) -> dict[str, str]:
+    if not isinstance(columns, Mapping | None):
+        raise InputError(
+            f"columns takes headers by part, as in {{'count': 'new cases'}}, not {columns!r:.60}."
+        )
+    given = {part: name for part, name in (columns or {}).items() if name is not None}
+    for part, name in given.items():
+        checks.choice("part", part, _HEADERS, "in columns")
+        if not checks.is_text(name):
+            raise InputError(f"A column's name must be text, not {name!r:.60}.")
+    if len(set(map(key, given.values()))) < len(given):
+        raise InputError(f"One column cannot serve for two parts, as in {given}.")
+    return given
+
+
+def _open(source: Any, kind: str, required: list[str], sheet: Sheet) -> Table:
+    if isinstance(source, Mapping):
+        by_period = source and all(names_a_period(str(x)) for x in source)
+        by_period = by_period and not any(map(checks.is_several, source.values()))
+        source = pd.Series(source, dtype=object) if by_period else frame_of(source, kind)
+    if isinstance(source, pd.Series):
+        source = source.to_frame("count")
+    if isinstance(source, pd.DataFrame) and source.index.names == [None]:
+        labels = map(as_text, source.index)
+        if len(source) and all(names_a_period(x) or is_total(x) for x in labels):
+            taken = any(key(x) in _HEADERS["period"] for x in source.columns)
+            source = source if taken else source.rename_axis("period")
+    names = [*required, *(x for usual in _HEADERS.values() for x in usual)]
+    names = list({key(name): name for name in reversed(names)}.values())
+    grid = read_grid(source, kind, required, names, sheet)
+    if grid.header and as_text(grid.header[0]) in ("", "Unnamed: 0"):  # a pivot table's corner
+        texts = [as_text(cells[0]) for _, cells in grid.rows if not is_empty(cells[0])]
+        part = "period" if any(map(names_a_period, texts)) else "district"
+        known = set(_HEADERS[part]) & set(map(key, grid.header))
+        if not (known or all(x.isdecimal() and not names_a_period(x) for x in texts)):
+            grid = replace(grid, header=[part, *grid.header[1:]])
+    return table_of(grid, kind, required, names)
+
+
+def _only_numbers(table: Table, others: list[str]) -> str:
+    cells = {x: (table.cell(i, x) for i in range(len(table))) for x in others}
+    numeric = [name for name, own in cells.items() if any(map(is_number, own))]
+    if len(numeric) != 1:
+        where = f"could be any of {listed(numeric)}" if numeric else "cannot be found"
+        raise InputError(
+            f"The counts in {table.name} {where}. Name their column, {_NAMING.format('count')}."
+            + " If each is a district, choose one as the district." * bool(numeric)
+        )
+    return numeric[0]
+
+
+def _holding(table: Table, district: str, taken: list[str | None]) -> str | None:
+    """The column that has this name. A number could be anything, so it is not looked for."""
+    usual = [name for name in _HEADERS["district"] if name in table]
+    for name in [] if is_number(district) else [*usual, *table.columns]:
+        cells = (as_text(table.cell(i, name)) for i in range(len(table)))
+        if name not in taken and key(district) in map(key, set(cells)):
+            return name
+    return None
+
+
+def _rows_of(table: Table, column: str, chosen: str, labels: list[str]) -> tuple[str, list[int]]:
+    texts = table.text(column)
+    for row in (row for row, text in enumerate(texts) if not text):
+        if not any(is_total(as_text(table.cell(row, name))) for name in labels):
+            raise InputError(f"{table.where(row, column)} is empty. Name the district in each row.")
+    spelled = {text: key(text) for text in dict.fromkeys(texts) if text}
+    names = {own: text for text, own in reversed(spelled.items())}
+    real = [text for text in reversed(names.values()) if not is_total(text)] or list(spelled)
+    if chosen and key(chosen) not in names:
+        raise unknown("district", chosen, real, f"in {table.name}")
+    if not chosen and len(real) != 1:
+        raise InputError(
+            f"There are {len(real):,} districts in {table.name}: {listed(real)}. Choose one, with "
+            "--district, or district= in Python."
+        )
+    own = key(chosen or real[0])
+    return names[own], [row for row, text in enumerate(texts) if spelled.get(text) == own]

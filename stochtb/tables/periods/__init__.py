@@ -1,0 +1,1 @@
+"""Months, quarters, years and dates, as people write them in tables."""

@@ -1,0 +1,92 @@
+"""A column of periods, dates or times."""
+
+import re
+from collections.abc import Mapping
+from datetime import date
+from functools import cache
+
+import numpy as np
+
+from stochtb.errors import InputError
+from stochtb.tables.notation import MISSING, readings
+from stochtb.tables.periods.dates import (
+    Where,
+    instant_of,
+    is_month_end,
+    periods_of,
+    read_dates,
+    readings_of,
+)
+from stochtb.tables.periods.labels import Period, read_label
+from stochtb.tables.table import Table
+
+EXAMPLES = "2019Q1, 2019-01, Jan 2019 or 2019-01-31"
+
+Named = dict[int, Period | date]
+
+
+def read_named(texts: Mapping[int, str], where: Where) -> Named:
+    """Those of the texts that are periods or dates."""
+    label_of, dated = cache(read_label), cache(readings_of)
+    labels = {i: label.period for i, text in texts.items() if (label := label_of(text))}
+    periods = {i: period for i, period in labels.items() if period}
+    _check_calendar({i: texts[i] for i in periods}, where)
+    days = read_dates({i: x for i, x in texts.items() if i not in periods and dated(x)}, where)
+    return {i: periods.get(i) or days[i] for i in texts if i in periods or i in days}
+
+
+def _check_calendar(texts: Mapping[int, str], where: Where) -> None:
+    """The financial year 2009-10 looks like October 2009."""
+    pairs = [re.fullmatch(r"\d\d(\d\d) ?[-–/] ?(\d\d)", text) for text in set(texts.values())]
+    if len(pairs) > 1 and all(x and int(x[1]) + 1 == int(x[2]) for x in pairs):
+        index = next(iter(texts))
+        raise InputError(
+            f"{where(index)} is {texts[index]!r}, and like the others it seems to be a financial "
+            "year. Only calendar months, quarters and years are read."
+        )
+
+
+def as_periods(named: Named, where: Where) -> dict[int, Period]:
+    dated = periods_of({i: x for i, x in named.items() if isinstance(x, date)}, where)
+    return {i: x if isinstance(x, Period) else dated[i] for i, x in named.items()}
+
+
+def read_times(table: Table, column: str, *, years: bool = False) -> tuple[np.ndarray, Named]:
+    """A column's plain times, which are NaN in the rows that name a period or a date, and those.
+
+    A number such as 2019 is a time, unless `years`. One such as 201901 or 43466 is too, unless
+    every number in the column is a month, or a spreadsheet's first or last day of one.
+    """
+
+    def where(index: int) -> str:
+        return table.where(index, column)
+
+    texts = {i: x for i, x in enumerate(table.text(column)) if x.casefold() not in MISSING}
+    numbers = {text for text in set(texts.values()) if readings(text)}
+    if not (years or all(map(_stands_for_a_month, numbers))):
+        texts = {i: text for i, text in texts.items() if text not in numbers}
+    named = read_named(texts, where)
+    for index, text in texts.items():
+        if index not in named and (years or text not in numbers):
+            raise InputError(
+                f"{where(index)} is {text!r:.60}, which is not {'' if years else 'a number or '}a "
+                f"period. Write one such as {'' if years else '2019.25, '}{EXAMPLES}."
+            )
+    times = [np.nan if i in named else table.number(i, column) for i in range(len(table))]
+    return np.array(times), named
+
+
+def _stands_for_a_month(number: str) -> bool:
+    label, day = read_label(number), readings_of(number).get("ymd")
+    return label.months == 1 if label else day is not None and (day.day == 1 or is_month_end(day))
+
+
+def read_instants(table: Table, column: str, *, years: bool = False) -> np.ndarray:
+    """Times, with each period at its start. A column of months' last days names periods too."""
+    times, named = read_times(table, column, years=years)
+    days = {x for x in named.values() if isinstance(x, date)}
+    if len(days) > 1 and all(map(is_month_end, days)):
+        named |= as_periods(named, lambda index: table.where(index, column))
+    for index, own in named.items():
+        times[index] = own.since if isinstance(own, Period) else instant_of(own)
+    return times
