@@ -315,7 +315,7 @@ def frame_cell(value: object) -> Cell:
     if isinstance(value, str):
         return trim(value)
     if isinstance(value, pd.Period) and value.freqstr[0] in "QYA" and value.freqstr[-3:] != "DEC":
-        return f"{value.start_time:%b %Y} to {value.end_time:%b %Y}"  # Its name hides its months.
+        return f"{value.start_time:%b}-{value.end_time:%b %Y}"  # Its name hides its months.
     # pandas raises on a signalling NaN, and answers a list with an array.
     absent = value.is_nan() if isinstance(value, Decimal) else pd.isna(value) is True
     return "" if absent else value

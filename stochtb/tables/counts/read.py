@@ -10,7 +10,7 @@ import pandas as pd
 from stochtb.errors import InputError
 from stochtb.model import checks
 from stochtb.tables.counts.cells import Entry, entries_of
-from stochtb.tables.counts.layout import find_layout
+from stochtb.tables.counts.layout import Layout, find_layout
 from stochtb.tables.periods.labels import Period, read_label
 from stochtb.tables.table import Table, as_text
 from stochtb.warning import as_one, warn
@@ -61,10 +61,19 @@ def read_counts(
     return pd.DataFrame({"period": list(map(str, found.periods)), "count": found.values})
 
 
-def counts_of(
-    source: Any, district: Any, columns: Any, sheet: str | None, kind: str = "counts"
-) -> Counts:
-    layout = find_layout(source, district, columns, sheet, kind)
+def counts_of(source: Any, district: Any, columns: Any, sheet: str | None) -> Counts:
+    counts, absent = _series(find_layout(source, district, columns, sheet, "counts"))
+    if absent:
+        warn(
+            f"There is nothing for {', '.join(absent[:6])}{', ...' * bool(absent[6:])} in "
+            f"{counts.name}. A period that is left out is taken as not reported: if it had no "
+            "cases, give it a count of 0."
+        )
+    return counts
+
+
+def _series(layout: Layout) -> tuple[Counts, list[str]]:
+    """With the periods among them that the table does not even list."""
     table, entries = layout.table, _as_spaced(entries_of(layout), layout.table)
     given: dict[Period, Entry] = {}
     for entry in (entry for entry in entries if not isnan(entry.value)):
@@ -82,20 +91,15 @@ def counts_of(
         kept = sorted(x for x in given if not _is_subtotal(x, given, table))
     periods = _without_gaps(kept)
     listed = {month for x in entries for month in range(x.period.first, x.period.end)}
-    if absent := [str(x) for x in periods if x.first not in listed]:
-        warn(
-            f"There is nothing for {', '.join(absent[:6])}{', ...' * bool(absent[6:])} in "
-            f"{table.name}. A period that is left out is taken as not reported: if it had no "
-            "cases, give it a count of 0."
-        )
-    values = np.array([given[x].value if x in kept else np.nan for x in periods])
-    return Counts(periods, values, layout.district, table.name)
+    absent = [str(x) for x in periods if x.first not in listed]
+    values = np.array([given[x].value if x in given else np.nan for x in periods])
+    return Counts(periods, values, layout.district, table.name), absent
 
 
 def population_of(source: Any, counts: Counts, columns: Any) -> float:
     """From a table by year, that of these counts' district in the year nearest to their end."""
     given = {"count": "population", "district": (columns or {}).get("district")}
-    found = counts_of(source, counts.district or None, given, None, "population")
+    found, _ = _series(find_layout(source, counts.district or None, given, None, "population"))
     gaps = [abs(x.end - counts.periods[-1].end) for x in found.periods]
     nearest = int(np.where(found.values > 0, gaps, np.inf).argmin())
     return checks.number(f"The population in {found.name}", found.values[nearest], positive=True)
