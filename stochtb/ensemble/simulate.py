@@ -118,7 +118,7 @@ def drive(
     failures: dict[int, str] | None = None,
     check: Callable[[Plan], None] = lambda _: None,
 ) -> None:
-    """The one way to run a model: plan the store's settings, and hand it each block in order.
+    """Run a model to its end: plan the store's settings, and hand it each block in order.
 
     It raises at the first run that fails, unless there are `failures` to note the reason in, by
     the position of the draw. The values of such a draw mean nothing. `check` sees the plan first.

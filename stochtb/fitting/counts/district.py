@@ -27,8 +27,8 @@ PRIORS = {
     "season": (0.06, 1.0),  # sd over the months
     "jumps": (0.25, 1.0),  # a year
 }
-# In this share of districts, these spreads are all smaller, by a factor down to the last.
-STEADY, CALMED, CALMEST = 0.15, ("drift", "trend", "swell", "extra"), 0.02
+# This share of districts follow the model, but for their level and season: all else is so scaled.
+STEADY, CALM = 0.2, 0.02
 TREND_LASTS, SWELL_LASTS = 3.0, 0.5  # years
 JUMP_SD, LASTING = 0.25, 0.25  # This share of jumps are the level's, and the rest the swell's.
 WORKING_DAYS = 0.5, 0.4  # the mean and sd of the power of their number
@@ -60,15 +60,16 @@ class District:
 
     def __init__(self, ratio: float, months: int) -> None:
         unrest, *places = qmc.Sobol(1 + len(PRIORS), rng=0).random(_HYPOTHESES).T
-        calm = CALMEST ** (1 - unrest / STEADY).clip(0)
+        calm = np.where(unrest < STEADY, CALM, 1)
         self.spreads = {
-            name: median * np.exp(sd * ndtri(own)) * (calm if name in CALMED else 1)
+            name: median * np.exp(sd * ndtri(own)) * (1 if name == "season" else calm)
             for (name, (median, sd)), own in zip(PRIORS.items(), places, strict=True)
         }
         self._months, self._log_weights = months, np.zeros(_HYPOTHESES)
         self._mean, variances = np.zeros((2, _HYPOTHESES, _WAVES.stop))
         self._mean[:, _LEVEL], variances[:, _LEVEL] = np.log(ratio), _VAGUE**2
-        self._mean[:, _DAYS], variances[:, _DAYS] = WORKING_DAYS[0], WORKING_DAYS[1] ** 2
+        self._mean[:, _DAYS] = calm * WORKING_DAYS[0]
+        variances[:, _DAYS] = (calm * WORKING_DAYS[1]) ** 2
         variances[:, _SLOPE] = self.spreads["trend"] ** 2
         variances[:, _SWELL] = self.spreads["swell"] ** 2
         shares = 2 / _HARMONICS / (1 / _HARMONICS).sum()  # Short waves are the smaller.

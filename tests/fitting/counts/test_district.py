@@ -46,7 +46,7 @@ def twin(counts, expected, rng, size=400_000):
 
 @pytest.mark.parametrize("expected", [2, 40])
 def test_the_filter_and_its_projection_agree_with_a_particle_filter(expected, monkeypatch):
-    fixed = {"PRIORS": {x: (y, 0) for x, y in SPREADS.items()}, "CALMEST": 1, "_VAGUE": 0.3}
+    fixed = {"PRIORS": {x: (y, 0) for x, y in SPREADS.items()}, "STEADY": 0, "_VAGUE": 0.3}
     for name, value in (fixed | {"_HYPOTHESES": 2, "FREAKS": [(0, 1)]}).items():
         monkeypatch.setattr(district, name, value)
     counts = np.round(expected * np.array([1.3, 0.9, np.nan, 1.2, 1.5, 1.1, 0.8, 1.4]))
