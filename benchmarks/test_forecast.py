@@ -94,7 +94,7 @@ def test_the_other_states_against_a_negative_binomial_level(report, name, states
         ratios = score / baseline
         detail = (
             f"{ratios.min():.2f} to {ratios.max():.2f}; coverage {coverage.mean():.1%} "
-            f"({coverage.min():.0%} to {coverage.max():.0%}), and the baseline's {covered.mean():.1%}"
+            f"({coverage.min():.0%} to {coverage.max():.0%}), baseline's {covered.mean():.1%}"
         )
         report(f"forecast: {name} states{when}", ratios.mean(), "×", under=1, detail=detail)
 

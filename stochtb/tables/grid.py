@@ -152,8 +152,10 @@ def without_notes(name: str, header: list[Cell], rows: list[Row]) -> list[Row]:
 
 
 def _is_note(cells: list[Cell], columns: int, first: list[Cell]) -> bool:
-    if not isinstance(cells[0], str) or read_label(cells[0]):
+    if not isinstance(cells[0], str):
         return False
+    if read_label(cells[0]) and not is_number(first[0]) and read_label(str(first[0])):
+        return False  # It is a period that has nothing yet.
     # Where rows start with a name, one that has their numbers is a row, whatever it is called.
     pattern = list(map(is_number, first[: extent(first)]))
     if any(pattern) and not pattern[0] and list(map(is_number, cells[: len(pattern)])) == pattern:

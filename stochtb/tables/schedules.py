@@ -36,7 +36,7 @@ def read_schedule(
     Rows can be in any order. One with an empty value is left out, with a warning.
     """
     named = [] if column is None else [column]
-    optional = [*TIMES, *_PERIODS, *([] if named else [_VALUE])]
+    optional = [*TIMES, *([] if named else [_VALUE])]
     table = read_table(path, "schedule", required=named, optional=optional, sheet=sheet)
     time = _time_column(table)
     column = _value_column(table, time) if column is None else column

@@ -77,6 +77,7 @@ def test_months_in_any_spelling(read, labels):
         ('Period,Cases|2020Q2,"1,200"|2019Q3,5|2020Q1,NA|2019Q4,0|Total,1205|Q3 2020,', {}),
         ("TB register||year,quarter,n|2019,3,5|2019,4,0|2020,1,|2020,2,1200", {}),
         ("Year,Q1,Q2,Q3,Q4,Total|2019,,,5,0,5|2020,,1200,,,1200|Total,,1200,5,0,1205", {}),
+        ("year,quarter,count|2019.0,3.0,5.0|2019.0,4.0,0.0|2020.0,1.0,|2020.0,2.0,1200.0", {}),
         ("year,1,2,3,4|2019,,,5,0|2020,-,1200", {}),
         ("Quarter,2019,2020|Q1,,|Q2,,1200|Q3,5,|Q4,0,|TOTAL,5,1200", {}),
         (",2019,2020|Jan-Mar,,|Apr-Jun,,1200|Jul-Sep,5,|Oct-Dec,0,", {}),
@@ -170,6 +171,12 @@ def test_a_district_that_is_not_there_is_never_taken_for_the_only_one(read):
         read("county,period,count|Kitui,2019Q1,1", district="Kituy")
     with pytest.raises(InputError, match="has the district 'Kitui'"):
         read("period,count|2019Q1,1", district="Kitui")
+
+
+def test_a_district_that_changes_its_spelling_is_warned_of(read):
+    text = "district,period,count|Kitui,2019Q1,1|Kitui East,2019Q1,2|Kituí,2019Q2,3"
+    with pytest.warns(StochTBWarning, match="'Kituí'.* another district than 'Kitui'"):
+        assert read(text, district="Kitui") == {"2019Q1": 1}
 
 
 @pytest.mark.skipif(not COUNTS.exists(), reason="needs Brazil's and WHO's counts")

@@ -12,7 +12,7 @@ from stochtb.tables.grid import key
 from stochtb.tables.notation import MISSING
 from stochtb.tables.periods.columns import EXAMPLES, as_periods, read_named
 from stochtb.tables.periods.dates import Where
-from stochtb.tables.periods.labels import Label, Period, read_label
+from stochtb.tables.periods.labels import Label, Period, read_label, whole
 from stochtb.tables.table import as_text
 from stochtb.warning import as_one, warn
 
@@ -57,7 +57,7 @@ def entries_of(layout: Layout) -> list[Entry]:
 
 def _down(layout: Layout, column: str, rows: list[int], filled: list[int]) -> dict[int, Label]:
     """The labels in a column. A row without counts needs none."""
-    table, cells = layout.table, layout.table.text(column)
+    table, cells = layout.table, list(map(whole, layout.table.text(column)))
     texts = {i: cells[i] for i in rows if cells[i].casefold() not in MISSING}
     for row in (row for row in filled if row not in texts):
         raise InputError(
@@ -69,7 +69,7 @@ def _down(layout: Layout, column: str, rows: list[int], filled: list[int]) -> di
 
 
 def _across(layout: Layout) -> dict[int, Label]:
-    texts = dict(enumerate(layout.counts)) if layout.wide else {}
+    texts = dict(enumerate(map(whole, layout.counts))) if layout.wide else {}
     return _labels(texts, texts, None, lambda _: f"A header in {layout.table.name}")
 
 

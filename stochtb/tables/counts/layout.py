@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,9 +12,10 @@ from stochtb.errors import InputError, unknown
 from stochtb.model import checks
 from stochtb.tables.grid import Sheet, is_empty, is_number, key
 from stochtb.tables.periods.dates import readings_of
-from stochtb.tables.periods.labels import read_label
+from stochtb.tables.periods.labels import read_label, whole
 from stochtb.tables.read import frame_of, read_grid, table_of
 from stochtb.tables.table import REMARKS, Table, as_text, listed
+from stochtb.warning import warn
 
 # The headers that serve for each part, in order of preference
 _HEADERS = {
@@ -85,7 +87,7 @@ def find_layout(source: Any, district: Any, columns: Any, sheet: Sheet, kind: st
 
 
 def names_a_period(text: str) -> bool:
-    return bool(read_label(text) or readings_of(text))
+    return bool(read_label(whole(text)) or readings_of(whole(text)))
 
 
 def _read_columns(columns: Any) -> dict[str, str]:
@@ -150,7 +152,7 @@ def _holding(table: Table, district: str, taken: list[str | None]) -> str | None
 
 
 def _rows_of(table: Table, column: str, chosen: str, labels: list[str]) -> tuple[str, list[int]]:
-    texts = table.text(column)
+    texts = list(map(whole, table.text(column)))
     for row in (row for row, text in enumerate(texts) if not text):
         if not any(is_total(as_text(table.cell(row, name))) for name in labels):
             raise InputError(f"{table.where(row, column)} is empty. Name the district in each row.")
@@ -165,4 +167,19 @@ def _rows_of(table: Table, column: str, chosen: str, labels: list[str]) -> tuple
             "--district, or district= in Python."
         )
     own = key(chosen or real[0])
-    return names[own], [row for row, text in enumerate(texts) if spelled.get(text) == own]
+
+    def rows_of(name: str) -> list[int]:
+        return [row for row, text in enumerate(texts) if spelled.get(text) == name]
+
+    def periods_of(name: str) -> set[tuple[str, ...]]:
+        return {tuple(as_text(table.cell(row, x)) for x in labels) for row in rows_of(name)}
+
+    for other in [] if is_number(own) else names:
+        alike = own in other or other in own or get_close_matches(own[:99], [other[:99]], 1, 0.8)
+        if alike and not periods_of(own) & periods_of(other):
+            warn(
+                f"{names[other]!r:.60} in {table.name} is read as another district than "
+                f"{names[own]!r:.60}, though they share no period. If they are one, spell them "
+                "alike."
+            )
+    return names[own], rows_of(own)

@@ -17,7 +17,7 @@ from stochtb.tables.periods.dates import (
     read_dates,
     readings_of,
 )
-from stochtb.tables.periods.labels import Period, read_label
+from stochtb.tables.periods.labels import Period, read_label, whole
 from stochtb.tables.table import Table
 
 EXAMPLES = "2019Q1, 2019-01, Jan 2019 or 2019-01-31"
@@ -61,7 +61,7 @@ def read_times(table: Table, column: str, *, years: bool = False) -> tuple[np.nd
     def where(index: int) -> str:
         return table.where(index, column)
 
-    texts = {i: x for i, x in enumerate(table.text(column)) if x.casefold() not in MISSING}
+    texts = {i: whole(x) for i, x in enumerate(table.text(column)) if x.casefold() not in MISSING}
     numbers = {text for text in set(texts.values()) if readings(text)}
     if not (years or all(map(_stands_for_a_month, numbers))):
         texts = {i: text for i, text in texts.items() if text not in numbers}

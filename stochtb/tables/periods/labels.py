@@ -98,6 +98,11 @@ def full_year(digits: str) -> int:
     return year if len(digits) > 2 else year + (1900 if year >= _CENTURY_TURNS else 2000)
 
 
+def whole(text: str) -> str:
+    """Without the .0 that an export gives to whole numbers in a column that has gaps."""
+    return re.sub(r"^(\d+)\.0$", r"\1", text)
+
+
 def read_label(text: str) -> Label | None:
     if re.fullmatch(r"[-+]\d+|\d+[.,]\d+", text):  # 2019.1 could be January, October or a time.
         return None
