@@ -52,7 +52,7 @@ from .model.schedule import Schedule as Schedule
 from .study.models import load_model as load_model
 from .study.report import write_report as write_report
 from .study.run import run_study as run_study
-from .tables.counts.read import read_counts as read_counts
+from .tables.district_counts.read import read_counts as read_counts
 from .tables.matrices import read_matrix as read_matrix
 from .tables.schedules import read_schedule as read_schedule
 from .tables.who.targets import who_targets as who_targets

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from stochtb.analysis.slabs import RUN_DIMS
+from stochtb.ensemble.initial import ANALYSIS, FILTER
 from stochtb.errors import InputError
 from stochtb.model import checks
 from stochtb.model.checks import read_names
@@ -15,13 +16,20 @@ Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 Select = Mapping[str, str | Iterable[str]]
 
 
-def check_result(result: object, caller: str, *, arrays: bool = False) -> None:
-    """Refuse all but runs. With `arrays`, a single variable serves too."""
+def check_result(
+    result: object, caller: str, *, arrays: bool = False, particles: bool = False
+) -> None:
+    """Refuse all but runs. With `arrays` one variable serves, and with `particles` a filter."""
     if not isinstance(result, xr.Dataset | xr.DataArray):
         advice = "Pass what simulate() or load() returned."
         raise InputError(f"{caller} takes a result, not {result!r:.60}. {advice}")
     if isinstance(result, xr.DataArray) and not arrays:
         raise InputError(f"{caller} takes a whole result, not one variable. Pass the Dataset.")
+    if result.attrs.get(ANALYSIS) == FILTER and not particles:
+        raise InputError(
+            f"{caller} takes runs, and a filter's particles are no paths over time. Continue from "
+            "them with simulate(model, initial=filtered), and pass that."
+        )
     if "statistic" in result.dims or "statistic" in result.coords:
         raise InputError(
             f"{caller} takes runs, and this has a 'statistic', as a summary does. Pass the result "

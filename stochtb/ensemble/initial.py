@@ -17,6 +17,11 @@ from stochtb.model.labels import at_each_cell
 from stochtb.warning import warn
 
 RUNS = ("scenario", "draw", "replicate")
+ANALYSIS, FILTER, FORECAST = (
+    "analysis",
+    "particle_filter",
+    "forecast",
+)  # an attribute, and its values
 ONLY_AT = "only_at_time"  # the attribute of a compartment that a filter kept at its end alone
 
 
@@ -131,7 +136,7 @@ def _check_absent(definition: Definition, counts: Any, name: str) -> None:
 
 
 def _where_kept(definition: Definition, result: xr.Dataset) -> xr.Dataset:
-    """A filter's particles are of its last time, whichever time is selected beside them."""
+    """A filter's last particles. Others stand only for a time that was kept and selected."""
     names = [cell.compartment for cell in definition.cells if cell.compartment in result]
     for name in (name for name in names if ONLY_AT in result[name].attrs):
         time = result[name].attrs[ONLY_AT]
@@ -142,7 +147,8 @@ def _where_kept(definition: Definition, result: xr.Dataset) -> xr.Dataset:
                 "name every compartment in the filter's `record`."
             )
         return result.sel(time=time) if "time" in result.dims else result.assign_coords(time=time)
-    return result
+    filtered = result.attrs.get(ANALYSIS) == FILTER
+    return result.isel(time=-1, missing_dims="ignore") if filtered else result
 
 
 def _from_slice(definition: Definition, result: xr.Dataset) -> xr.DataArray:

@@ -1,7 +1,7 @@
 """The times that a target covers, from its time, year, period or date."""
 
 from collections import defaultdict
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
@@ -10,17 +10,17 @@ from stochtb.model.definition import Definition
 from stochtb.model.quantities import Kind, kind_of
 from stochtb.tables.grid import key
 from stochtb.tables.periods.columns import Named, as_periods, read_times
-from stochtb.tables.periods.dates import instant_of, is_month_end
+from stochtb.tables.periods.dates import instant_of
 from stochtb.tables.periods.labels import Period
 from stochtb.tables.table import Table
 
 
 def times_of(
-    definition: Definition, table: Table, rows: list[int], nodes: list[tuple[int, ...]]
+    definition: Definition, table: Table, rows: list[int], nodes: list[tuple[int, ...]], part: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `since` and `time` of these rows. A period's state is read in its middle."""
     header = key(table.header_of("time"))
-    times, named = read_times(table, "time", years=header == "period")
+    times, named = read_times(table, "time", years=header == "period", part=part)
     since = np.full(len(table), np.nan)
     if "since" in table:
         since, starts = read_times(table, "since")
@@ -38,7 +38,7 @@ def times_of(
         if when is None and header != "time" and not np.isnan(times[row]):
             when = _year(times[row], f"Row {table.rows[row]} of {table.name}")
         if isinstance(when, date):
-            times[row] = instant_of(when + timedelta(is_month_end(when)))
+            times[row] = instant_of(when)
         elif when and stock[row]:
             times[row] = (when.since + when.time) / 2
         elif when:

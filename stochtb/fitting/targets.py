@@ -17,6 +17,7 @@ from stochtb.model.model import Model, definition_of
 from stochtb.model.schedule import is_calendar
 from stochtb.numbers import Z
 from stochtb.tables.grid import key, trim
+from stochtb.tables.periods.columns import part_of_year
 from stochtb.tables.read import frame_of, read_table
 from stochtb.tables.table import REMARKS, Table
 from stochtb.tables.units import UNIT_DOUBTS
@@ -105,7 +106,8 @@ def read_targets(model: Model, targets: Any, sheet: str | None = None) -> Target
     )
     table.drop_column_numbers()
     advice = f"Those that are read are {', '.join([*own, *strata])}. Rename or delete the others."
-    table.warn_of_unused([*own, *strata, *REMARKS, *_OF_A_FIT], advice)
+    part = part_of_year(table, "time", strata)
+    table.warn_of_unused([*own, part, *strata, *REMARKS, *_OF_A_FIT], advice)
     columns: dict[str, Any] = {}
     for name in ["output", "scenario", "since", "time", "value", "low", "high"]:
         if name in ("output", "scenario"):
@@ -137,7 +139,7 @@ def read_targets(model: Model, targets: Any, sheet: str | None = None) -> Target
             raise InputError(f"{table.where(i, 'output')} is empty. Name one of the model's.")
         found.append(select(definition, text, {x: levels[x][i] for x in levels}, place))
     names, frame["output"], nodes = map(list, zip(*found, strict=True))
-    frame["since"], frame["time"] = times_of(definition, table, kept, nodes)
+    frame["since"], frame["time"] = times_of(definition, table, kept, nodes, part)
     with as_one(UNIT_DOUBTS):
         doubts = to_own_units(definition, frame, table, kept, names, getattr(source, "attrs", {}))
     for i, row in zip(kept, frame.to_dict("records"), strict=True):

@@ -459,7 +459,7 @@ class Model:
     def observe(
         self,
         name: str,
-        mean: Operand,
+        mean: Operand | None = None,
         size: Operand | None = None,
         *,
         meaning: str = "",
@@ -468,7 +468,14 @@ class Model:
         """Say how reports scatter about an expression, and add an output that holds their mean.
 
         They are negative binomial with variance mean + mean²/size, or Poisson without a size.
+        Without a `mean`, the reports are of the output that already has this name.
         """
+        if mean is None:
+            if name not in self.outputs:
+                raise ModelError(f"There is no output {name!r} to observe. Give its mean.")
+            mean = Expression(self._scope, self.outputs[name].axes, self.outputs[name].nodes)
+            self._observations[name] = None if size is None else report_sizes(name, mean, size)
+            return mean
         expression = self._scope.expression(mean)
         sizes = None if size is None else report_sizes(name, expression, size)
         self.output(name, expression, meaning=meaning, unit=unit)

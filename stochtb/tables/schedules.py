@@ -1,25 +1,19 @@
 """A schedule from a table of times and values."""
 
-import re
-
 import numpy as np
 
 from stochtb.errors import InputError
 from stochtb.model.labels import TIMES
 from stochtb.model.schedule import Schedule, is_calendar
+from stochtb.tables.grid import key
 from stochtb.tables.notation import readings
-from stochtb.tables.periods.columns import read_instants
+from stochtb.tables.periods.columns import part_of_year, read_instants
 from stochtb.tables.read import Source, read_table
-from stochtb.tables.table import REMARKS, Table, listed, names_percent
+from stochtb.tables.table import REMARKS, Table, listed, names_multiple, names_percent
 from stochtb.warning import warn
 
 _VALUE = "value"
 _PERIODS = ("period", "date", "month", "quarter")  # serve for want of a time or a year
-_MULTIPLE = re.compile(
-    r"(?<![a-z])(thousand|million|billion|lakh|crore)s?(?![a-z])|['’(]000s?\b|\b[x×] ?1,?000|‰"
-    r"|\(k\)",
-    re.IGNORECASE,
-)
 
 
 def read_schedule(
@@ -39,17 +33,23 @@ def read_schedule(
     optional = [*TIMES, *([] if named else [_VALUE])]
     table = read_table(path, "schedule", required=named, optional=optional, sheet=sheet)
     time = _time_column(table)
-    column = _value_column(table, time) if column is None else column
+    part = part_of_year(table, time, named)
+    column = _value_column(table, [time, part]) if column is None else column
     if all(map(is_calendar, (readings(x).get(".", np.inf) for x in table.text(time)[1:]))):
         table.drop_column_numbers()
     if not named:
-        table.warn_of_unused([time, column, *REMARKS], "To read another, name it with `column`.")
-    if multiple := _MULTIPLE.search(re.split(r"(?i)per[ _]", column)[0]):
+        table.warn_of_unused(
+            [time, part, column, *REMARKS], "To read another, name it with `column`."
+        )
+    if multiple := names_multiple(column):
         warn(
-            f"The header {column!r:.80} of {table.name} says {multiple[0]!r}, but its values are "
+            f"The header {column!r:.80} of {table.name} says {multiple!r}, but its values are "
             "read as they stand. Write them in full, or rename the column."
         )
-    times, values = read_instants(table, time, years=time in _PERIODS), table.fractions(column)
+    times, values = (
+        read_instants(table, time, years=time in _PERIODS, part=part),
+        table.fractions(column),
+    )
     if not names_percent(column):
         table.warn_of_lost_signs(column)
     rows: dict[float, int] = {}
@@ -84,8 +84,8 @@ def _time_column(table: Table) -> str:
     return found[0]
 
 
-def _value_column(table: Table, time: str) -> str:
-    others = [name for name in table.columns if name != time]
+def _value_column(table: Table, times: list[str]) -> str:
+    others = [name for name in table.columns if key(name) not in times]
     if _VALUE in table:
         return _VALUE
     if not others:

@@ -33,7 +33,13 @@ Aliases: TypeAlias = Mapping[str, Sequence[str]]  # other headers that serve for
 
 REMARKS = ("source", "note")  # columns that are plainly for people
 
+_MULTIPLE = re.compile(
+    r"(?<![a-z])(thousand|million|billion|lakh|crore)s?(?![a-z])|['’(]000s?\b|\b[x×] ?1,?000|‰"
+    r"|\(k\)",
+    re.IGNORECASE,
+)
 _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
+_POINTED = re.compile(r"[1-9]\d{0,2}\.000")
 _PERCENT_HEADER = re.compile(r"%|(?<![a-z])(per_?cent(age)?|pct|perc)(?![a-z])")
 _PERCENTILE = re.compile(r"^\d{1,3}([.,]\d+)? ?(%|per ?cent)|(?<=[\s_(\[=])\d{1,3}([.,]\d+)?%")
 
@@ -109,13 +115,28 @@ class Table:
         plain = (
             cell.replace(",", "") if isinstance(cell, str) and _GROUPED.fullmatch(cell) else cell
         )
-        value = self._number(plain, index, column)
+        value = self._number(plain, index, column) if _readings(plain) else -1
+        if isinstance(cell, Unusable):
+            raise InputError(f"{self.where(index, column)} {cell.problem}.")
+        if (
+            isinstance(cell, str)
+            and value < 1000
+            and _POINTED.fullmatch(cell)
+            and not self._all_pointed(column)
+        ):
+            raise InputError(
+                f"{self.where(index, column)} is ambiguous: {cell!r} may be {1000 * value:.0f} or "
+                f"{value:g}. Write it without the point."
+            )
         if value < 0 or value % 1 > 0 or value > 2**53 or _is_percentage(cell):
             raise InputError(
                 f"{self.where(index, column)} is {as_text(cell)!r:.60}, but a count must be "
                 "a whole number, at least 0. Leave the cell empty if it was not reported."
             )
         return value
+
+    def _all_pointed(self, column: str) -> bool:
+        return not any(str(cell).isdecimal() for cell in self._cells(self._place(column)))
 
     def cell(self, index: int, column: str) -> Cell:
         cells, place = self._grid.rows[index][1], self._place(column)
@@ -301,6 +322,12 @@ def names_percent(header: str) -> bool:
     """
     words = re.sub(r"(?<=[a-z])(?=P)", " ", header.strip()).casefold()  # as in CoveragePct
     return bool(_PERCENT_HEADER.search(key(_PERCENTILE.sub("", words))))
+
+
+def names_multiple(header: str) -> str:
+    """The word with which a header, such as "Cases (thousands)", scales its numbers, if any."""
+    found = _MULTIPLE.search(re.split(r"(?i)per[ _]", header)[0])
+    return found[0] if found else ""
 
 
 def listed(names: Sequence[str]) -> str:

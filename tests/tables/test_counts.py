@@ -78,6 +78,7 @@ def test_months_in_any_spelling(read, labels):
         ("TB register||year,quarter,n|2019,3,5|2019,4,0|2020,1,|2020,2,1200", {}),
         ("Year,Q1,Q2,Q3,Q4,Total|2019,,,5,0,5|2020,,1200,,,1200|Total,,1200,5,0,1205", {}),
         ("year,quarter,count|2019.0,3.0,5.0|2019.0,4.0,0.0|2020.0,1.0,|2020.0,2.0,1200.0", {}),
+        ("District,2019,,,2020,|,Q3,Q4,Total,Q1,Q2|B,5,0,1205,,1200", {}),
         ("year,1,2,3,4|2019,,,5,0|2020,-,1200", {}),
         ("Quarter,2019,2020|Q1,,|Q2,,1200|Q3,5,|Q4,0,|TOTAL,5,1200", {}),
         (",2019,2020|Jan-Mar,,|Apr-Jun,,1200|Jul-Sep,5,|Oct-Dec,0,", {}),
@@ -125,13 +126,16 @@ def test_objects_of_pandas():
         ("year,Q1,Q2,Total|2019,4,6,12", [4, 6], "total of 12.* add up to 10"),
         ("period,count|2019Q1,4|2019Q2,6|2019,25", [4, 6], "25 for 2019.* add up to 10"),
         ("period,count,deaths|2019Q1,4,1|2019Q2,6,0", [4, 6], "not used: 'deaths'"),
+        ("period,rate per 100 000|2019Q1,4", [4], "suggests a rate"),
+        ("year,Q1,Q2,Q3,Q4|2019,40,0,50,45|2020,44", [40, 0, 50, 45, 44], "0 for 2019Q2"),
+        ("year,Q1,Q2,Q3,Q4|2019,4,9,13,18|2020,5,8,12,17", [4, 9, 13, 18, 5, 8, 12, 17], "running"),
         ("month,count|Mar 19,1|Jun 19,2|Sep 19,3|Dec 19,4", [1, 2, 3, 4], "2019-03 is 2019Q1"),
     ],
 )
 def test_what_may_not_be_meant_is_warned_of(read, text, expected, facts):
     with pytest.warns(StochTBWarning, match=facts):
         counts = read(text)
-    assert counts == {f"2019Q{i}": count for i, count in enumerate(expected, 1)}
+    assert counts == {f"{2019 + i // 4}Q{i % 4 + 1}": count for i, count in enumerate(expected)}
 
 
 @pytest.mark.parametrize(
@@ -144,6 +148,9 @@ def test_what_may_not_be_meant_is_warned_of(read, text, expected, facts):
         ("date,count|2019-02-01,1|2019-05-01,2", "no calendar quarter"),
         ("date,count|2019-01-01,1|2019-07-01,2", "6 months apart"),
         ("period,count|2009-10,1|2010-11,2", "financial year"),
+        ("year,Apr-Jun,Jul-Sep,Oct-Dec,Jan-Mar|2022,1,2,3,4", "2022Q1 .* financial year"),
+        ("month,2022|Nov,1|Dec,2|Jan,3", "2022-01 .* financial year"),
+        ("year,cases|2019,980|2020,1.000", "may be 1000 or 1"),
         ("period,count|2019.1,1|2019.2,2", "'2019.1', which is not"),
         ("period,count|2019Q5,1", "'2019Q5', which is not"),
         ("period,count|Feb-Apr 2019,1", "not a calendar month"),

@@ -14,7 +14,7 @@ from stochtb import InputError, Model
         ("time", [201901, 201907, 202001], [2019, 2019.5, 2020]),
         ("time", ["Apr 2019", 2019.5, 2020], [2019.25, 2019.5, 2020]),
         ("date", ["1/4/2019", "1/7/2019", "16/11/2019"], [2019.25, 2019.5, 2019.875]),
-        ("month", ["2019-04-30", "2019-05-31", "2019-07-31"], [2019.25, 2019 + 1 / 3, 2019.5]),
+        ("date", ["2019-03-31", "2019-12-31", "2030-06-30"], [2019.25, 2020, 2030.5]),
         ("year", [43466, 43647, 43831], [2019, 2019.5, 2020]),
         ("time", [0, 43466, 201901], [0, 43466, 201901]),
     ],
@@ -46,3 +46,12 @@ def test_a_target_is_a_periods_count_or_the_state_in_its_middle(header, labels):
     assert fit.table["since"].tolist()[:2] == [2019, 2019.25]
     total = [{"output": "onset", "since": "2019Q2", "time": "Dec 2020", "value": 175}]
     assert stochtb.calibrate(model, total, ["rate"]).parameters["rate"] == pytest.approx(100)
+
+
+def test_a_column_of_months_or_quarters_narrows_its_year_down():
+    table = pd.DataFrame({"Year": [2019, 2020], "Month": [7, "Oct"], "coverage": [1, 2]})
+    assert stochtb.read_schedule(table).times == (2019.5, 2020.75)
+    model = Model("arrivals", start=2019, stop=2021)
+    model.flow("onset", None, model.compartment("ill"), model.parameter("rate", 30))
+    targets = {"output": "onset", "year": 2019, "quarter": [1, "Q2", None], "value": [25, 25, 100]}
+    assert stochtb.calibrate(model, targets, ["rate"]).parameters["rate"] == pytest.approx(100)

@@ -29,7 +29,7 @@ def summarize(
 
     outputs: the names of the variables to summarize. By default, all.
     """
-    check_result(result, "summarize", arrays=True)
+    check_result(result, "summarize", arrays=True, particles=True)
     levels: dict[str, float] = _read_quantiles(quantiles)
     labels = [*_MOMENTS, *levels, "count"]
     coords = kept_coords(result) | {

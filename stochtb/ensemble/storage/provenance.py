@@ -12,6 +12,7 @@ import xarray as xr
 
 from stochtb.engine.random.philox import RANDOM_STREAM
 from stochtb.ensemble.fitted import fit_attributes, fits_from, with_fits
+from stochtb.ensemble.initial import ANALYSIS, FILTER, FORECAST
 from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.ensemble.storage.files import FORMAT_VERSION
 from stochtb.ensemble.values import without_followers
@@ -65,6 +66,8 @@ def attributes(definition: Definition, settings: Settings) -> dict[str, Any]:
 
 def origin_of(attrs: dict[Any, Any], name: object = "This result") -> Origin:
     """The model and the settings that a result's attributes record."""
+    if "settings" not in attrs and attrs.get(ANALYSIS) in (FILTER, FORECAST):
+        raise FileError(f"{name} was made by {attrs[ANALYSIS]}, and is no run. Repeat that call.")
     try:
         definition = from_json(attrs["model_definition"])
         keywords = json.loads(attrs["settings"])

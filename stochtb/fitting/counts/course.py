@@ -1,5 +1,6 @@
 """The counts that a model expects in each period, past and to come, for a district's population."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,14 +82,10 @@ def course_of(
             f"{definition.start:g}. Add the later counts, or fit the model up to their end."
         )
     shared |= {"initial": before.isel(time=-1), "stop": ahead[-1].time, "record": [name]}
-    dated = {} if scenarios is None else _postponed(definition, now)
-    settings = read_settings(
-        definition,
-        **shared,
-        scenarios=first if scenarios is None else scenarios,
-        parameters=dated | own,
-    )
-    later = execute(definition, settings, progress=False)
+    model = definition if scenarios is None else _postponed(definition, now)
+    named = first if scenarios is None else scenarios
+    settings = read_settings(model, **shared, scenarios=named, parameters=own)
+    later = execute(model, settings, progress=False)
     expected = by_period(before, past)[0], by_period(later, ahead)
     for values, periods in zip(expected, (past, ahead), strict=True):
         for place in np.argwhere(~(values > -1e-9))[:1, -1]:
@@ -118,10 +115,12 @@ def _count(definition: Definition, output: str) -> tuple[str, str, tuple[int, ..
     return name, spelled, nodes
 
 
-def _postponed(definition: Definition, now: float) -> dict[str, float]:
-    """Levers that date a change to the model's start: a plan that is yet to begin begins now."""
+def _postponed(definition: Definition, now: float) -> Definition:
+    """A plan that a lever dates to the model's start is yet to begin, so it begins now."""
     names, nodes = list(definition.parameters), definition.nodes
     compared = (nodes[x] for x in needed(nodes, comparisons_in(definition)))
     dates = (names[node.a] for node in compared if node.op == "parameter")
     levers = (name for name in dates if definition.parameters[name].role == "lever")
-    return {x: now for x in levers if definition.defaults[x] == definition.start < now}
+    due = [name for name in levers if definition.defaults[name] == definition.start < now]
+    moved = {name: replace(definition.parameters[name], value=now) for name in due}
+    return replace(definition, parameters=definition.parameters | moved) if due else definition

@@ -80,6 +80,9 @@ class District:
     def weights(self) -> np.ndarray:
         return softmax(self._log_weights)
 
+    def forget_level(self) -> None:
+        self._covariance[:, _LEVEL, _LEVEL] += _VAGUE**2
+
     def move_on(self, period: Period) -> None:
         """To this period, from the one before."""
         step, added = self._motion(period)

@@ -10,25 +10,25 @@ import xarray as xr
 
 from stochtb.analysis.uncertainty.sample import check_design_fits
 from stochtb.ensemble.fitted import fit_attributes
+from stochtb.ensemble.initial import ANALYSIS, FORECAST
 from stochtb.ensemble.parallel.blas import single_threaded_blas
 from stochtb.ensemble.settings import read_seed
 from stochtb.ensemble.storage.provenance import seed_attribute
 from stochtb.errors import InputError
 from stochtb.fitting.counts.course import NOTIFIED, Course, course_of
 from stochtb.fitting.counts.district import District, Drawn
-from stochtb.fitting.counts.reporting import Judged, doubts_of, judge
+from stochtb.fitting.counts.learning import learn
+from stochtb.fitting.counts.reporting import Judged, doubts_of
 from stochtb.model import checks
 from stochtb.model.model import Model, definition_of
 from stochtb.numbers import counted
-from stochtb.tables.counts.read import Counts, counts_of, population_of
+from stochtb.tables.district_counts.read import Counts, counts_of, population_of
 from stochtb.tables.periods.labels import Period
 from stochtb.version import __version__
 from stochtb.warning import keeps_warnings, warn
 
 RANDOM_STREAM = "pcg64/district/1"  # Change it whenever a seed would give other numbers.
 _MOST_YEARS = 30
-_UNJUDGED = 2  # first counts, which only find the level
-_FORESEEN = 512  # means and sizes behind each period's p-value
 _FAR = 10  # times the model's level
 _SHORT = 24  # months of counts
 
@@ -83,12 +83,12 @@ def forecast(
 
     rng = np.random.default_rng(seed)
     with single_threaded_blas():
-        place, judged = _learn(own, course)
+        place, judged = learn(own, course.past, course.output)
         drawn = place.draw(replicates, rng)
         reports = _reports(place.project(drawn, ahead, rng), course.ahead, rng)
     _check(own, course, drawn, judged)
     attrs = {
-        "analysis": "forecast",
+        ANALYSIS: FORECAST,
         "stochtb_version": __version__,
         "model": definition.name,
         "place": definition.options.get("place", ""),
@@ -119,28 +119,6 @@ def forecast(
         },
         attrs | fit_attributes(course.settings.fits),
     )
-
-
-def _learn(counts: Counts, course: Course) -> tuple[District, np.ndarray]:
-    """The district after its last count, and [period, part of a `Judged`]."""
-    for row in np.flatnonzero((counts.values > 0) & (course.past == 0)).tolist():
-        raise InputError(
-            f"The model expects no {course.output!r} at all in {counts.periods[row]}, where "
-            f"{counts.name} has {counts.values[row]:,.0f}. Check the output and the model's dates."
-        )
-    usable = np.flatnonzero(~np.isnan(counts.values) & (course.past > 0))
-    if not len(usable):
-        raise InputError(f"The model expects no {course.output!r} in any period that has a count.")
-    ratio = (counts.values[usable[0]] + 0.5) / course.past[usable[0]]
-    district = District(float(ratio), counts.periods[-1].months)
-    judged = np.full((len(counts.periods), len(Judged._fields)), np.nan)
-    for row, (period, expected) in enumerate(zip(counts.periods, course.past, strict=True)):
-        district.move_on(period)
-        if np.count_nonzero(usable < row) >= _UNJUDGED:
-            judged[row] = judge(counts.values[row], *district.foresee(period, expected, _FORESEEN))
-        if row in usable:
-            district.learn(period, expected, counts.values[row])
-    return district, judged
 
 
 def _reports(ratios: np.ndarray, expected: np.ndarray, rng: np.random.Generator) -> np.ndarray:

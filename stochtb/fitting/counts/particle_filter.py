@@ -11,7 +11,7 @@ from stochtb.ensemble.dataset import coordinates
 from stochtb.ensemble.doubts.die_out import check_die_out
 from stochtb.ensemble.doubts.ranges import out_of_range
 from stochtb.ensemble.fitted import fit_attributes
-from stochtb.ensemble.initial import ONLY_AT
+from stochtb.ensemble.initial import ANALYSIS, FILTER, ONLY_AT
 from stochtb.ensemble.keywords import split_keywords
 from stochtb.ensemble.memory import free_memory
 from stochtb.ensemble.parallel.lockstep import Lockstep, in_lockstep
@@ -182,7 +182,7 @@ class _Gathered:
         if len(reports.periods) == len(reports.times) and "period" not in {*data, *coords}:
             coords["period"] = ("time", list(map(str, reports.periods)))
         attrs = description(plan.definition, settings) | fit_attributes(settings.fits)
-        return xr.Dataset(data, coords, attrs)
+        return xr.Dataset(data, coords, attrs | {ANALYSIS: FILTER})
 
 
 def _check_weights(arrays: dict[str, np.ndarray], reports: Reports, settings: Settings) -> None:

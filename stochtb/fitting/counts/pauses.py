@@ -38,6 +38,10 @@ def filter_keywords(settings: Mapping[str, Any], particles: object) -> dict[str,
         raise InputError("Particles meet at every report, so no cluster helps. Leave `client` out.")
     if particles is not None:
         count = checks.whole_number("particles", particles, 1, 2**32)
+        if resumes_particles(keywords) and count != (own := keywords["initial"].sizes["replicate"]):
+            raise InputError(
+                f"initial has {own:,} particles, not {count:,}. Leave `particles` out."
+            )
         if keywords.setdefault("replicates", count) != count:
             raise InputError("The particles are the replicates. Give one of the two.")
     return keywords
@@ -118,7 +122,12 @@ def _step(reports: Reports, row: int, time: float, settings: Settings) -> int:
     if time < start - lead(dt):
         raise InputError(
             f"The report for {reports.label(row)} in {reports.name} begins before the run's start, "
-            f"{start:.10g}. Give an earlier `start`, or leave such reports out."
+            f"{start:.10g}. Leave such reports out"
+            + (
+                ", since `initial` is of that time."
+                if settings.initial is not None
+                else ", or give an earlier `start`."
+            )
         )
     Times(start, max(time, start), dt, dt, saved_at=(start,)).check()
     steps = round((time - start) / dt)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
+from datetime import date
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -16,9 +17,10 @@ from stochtb.fitting.selection import select
 from stochtb.model.definition import Definition
 from stochtb.model.expressions.axes import cells
 from stochtb.model.quantities import traits_of
-from stochtb.tables.counts.read import counts_of
+from stochtb.tables.district_counts.read import counts_of
 from stochtb.tables.grid import key
 from stochtb.tables.periods.columns import as_periods, read_times
+from stochtb.tables.periods.dates import instant_of, is_month_end
 from stochtb.tables.periods.labels import Period
 from stochtb.tables.read import frame_of, read_table
 from stochtb.tables.table import REMARKS, Table
@@ -51,27 +53,26 @@ def read_reports(definition: Definition, given: Any, sheet: str | None = None) -
     """For a model with a single observation, any table that `read_counts` takes will do."""
     known = _observed(definition)
     source = _source(given)
-    names = ["time", "period", *definition.observations, *(x.name for x in known)]
+    names = ["time", "period", "date", *definition.observations, *(x.name for x in known)]
     filed = isinstance(source, str | os.PathLike)
     with silenced() if filed else nullcontext():  # Where its header is depends on what is sought.
         table = _table(source, names, sheet)
-    timed = "time" in table
-    if len(known) == 1 and not timed:
+    when = next((x for x in ("time", "period", "date") if x in table), "")
+    if len(known) == 1 and when != "time" and not (when == "date" and not known[0].tallied):
         columns = {"count": known[0].name} if known[0].name in table else None
         columns = None if isinstance(source, pd.Series) else columns
         periods, values, _, name = counts_of(source, None, columns, sheet)
         return Reports(known, np.array([x.time for x in periods]), values[:, None], periods, name)
     table = _table(source, names, sheet) if filed else table
-    if not (timed or "period" in table):
+    if not when:
         raise InputError(f"There is no column 'time' or 'period' in {table.name}. Add one.")
-    when = "time" if timed else "period"
     found = _columns(definition, table, known)
     advice = f"Those that are read are {when} and {', '.join(x.name for x in known[:30])}."
     table.warn_of_unused([when, *found, *REMARKS], advice)
     counts = np.array([[table.count(row, name) for name in found] for row in range(len(table))])
     if np.isnan(counts).all():
         raise InputError(f"Every report in {table.name} is empty. Give at least one.")
-    rows, times, periods = _in_order(table, when, counts)
+    rows, times, periods = _in_order(table, when, counts, [not x.tallied for x in found.values()])
     return Reports(list(found.values()), times, counts[rows], periods, table.name)
 
 
@@ -146,10 +147,22 @@ def _columns(definition: Definition, table: Table, known: list[Observed]) -> dic
 
 
 def _in_order(
-    table: Table, column: str, counts: np.ndarray
+    table: Table, column: str, counts: np.ndarray, states: list[bool]
 ) -> tuple[list[int], np.ndarray, list[Period]]:
-    """The rows that have a time, in its order, and their times and periods."""
+    """The rows that have a time, in its order, and their times and periods.
+
+    A date is an instant for a state, and stands for its period for a count.
+    """
     times, named = read_times(table, column, years=column == "period")
+    days = {row: x for row, x in named.items() if isinstance(x, date) and column != "period"}
+    if all(states):
+        times[list(days)] = list(map(instant_of, days.values()))
+        named = {row: x for row, x in named.items() if row not in days}
+    elif any(states) and (early := [row for row, day in days.items() if not is_month_end(day)]):
+        raise InputError(
+            f"{table.where(early[0], column)} is a date, which would be one time for a state and "
+            "another for a count. Give each period's last day, or its name, such as 2019Q1."
+        )
     periods = as_periods(named, lambda row: table.where(row, column))
     for row in np.flatnonzero(~np.isnan(times)).tolist() if periods else ():
         raise InputError(

@@ -39,7 +39,7 @@ def fan_series(
     result: xr.Dataset, output: str, scenarios: Any, select: Select | None, adds: bool = False
 ) -> tuple[xr.Dataset, xr.DataArray, list[str]]:
     """The result, and the variable and scenarios of it to draw. `adds` vouches for its sum."""
-    check_result(result, "fan")
+    check_result(result, "fan", particles=True)
     result = with_scenarios(result)
     name = read_name(output, result, "output")
     array, names = selected(result[name], read_select(select, result)), chosen(result, scenarios)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stochtb.ensemble.initial import ANALYSIS, FORECAST
 from stochtb.fitting.counts.reporting import LEVEL
 
 PER_YEAR = {"month": 12, "quarter": 4, "year": 1}
@@ -11,7 +12,7 @@ _QUANTILES = {"median": 0.5, "low": 0.025, "high": 0.975, "low_50": 0.25, "high_
 
 
 def is_forecast(result: xr.Dataset) -> bool:
-    return result.attrs.get("analysis") == "forecast"
+    return result.attrs.get(ANALYSIS) == FORECAST
 
 
 def runs_of(outlook: xr.Dataset) -> dict[str, np.ndarray]:

@@ -33,7 +33,9 @@ def answers(outlook: xr.Dataset, table: pd.DataFrame) -> list[str]:
         found[0] += f" The last twelve months had {float(year.sum()):,.0f}."
     for name, other in others:
         change = spread_of(other[:, own].sum(axis=1) - total)
-        low, middle, high = (f"{change[x]:+,}" for x in ("low", "median", "high"))
+        low, middle, high = (
+            f"{change[x]:+,}" if change[x] else "0" for x in ("low", "median", "high")
+        )
         found.append(
             f"With {name}, that changes by {middle} ({low} to {high}), if it works as the model "
             "assumes."
@@ -58,7 +60,7 @@ def _surprises(past: pd.DataFrame, kind: str) -> list[str]:
         f"(p {_p(last['p_value'], '= ')})."
     ]
     if last["unusual"] == "low":
-        found[0] += " If its reports are still coming in, the forecast is too low: leave it out."
+        found[0] += " If its reports are still coming in, leave it out of the counts."
     if len(odd := recent[recent["unusual"] != ""]):
         named = in_words([f"{x.period} ({x.unusual})" for x in odd.itertuples()])
         found.append(

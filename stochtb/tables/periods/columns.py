@@ -1,13 +1,14 @@
 """A column of periods, dates or times."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import cache
 
 import numpy as np
 
 from stochtb.errors import InputError
+from stochtb.tables.grid import key
 from stochtb.tables.notation import MISSING, readings
 from stochtb.tables.periods.dates import (
     Where,
@@ -21,6 +22,7 @@ from stochtb.tables.periods.labels import Period, read_label, whole
 from stochtb.tables.table import Table
 
 EXAMPLES = "2019Q1, 2019-01, Jan 2019 or 2019-01-31"
+PARTS = {"month": 1, "quarter": 3, "qtr": 3}  # headers, and the months in each of their periods
 
 Named = dict[int, Period | date]
 
@@ -51,17 +53,23 @@ def as_periods(named: Named, where: Where) -> dict[int, Period]:
     return {i: x if isinstance(x, Period) else dated[i] for i, x in named.items()}
 
 
-def read_times(table: Table, column: str, *, years: bool = False) -> tuple[np.ndarray, Named]:
+def read_times(
+    table: Table, column: str, *, years: bool = False, part: str = ""
+) -> tuple[np.ndarray, Named]:
     """A column's plain times, which are NaN in the rows that name a period or a date, and those.
 
     A number such as 2019 is a time, unless `years`. One such as 201901 or 43466 is too, unless
-    every number in the column is a month, or a spreadsheet's first or last day of one.
+    every number in the column is a month, or a spreadsheet's first or last day of one. The column
+    `part` narrows years down.
     """
 
     def where(index: int) -> str:
         return table.where(index, column)
 
     texts = {i: whole(x) for i, x in enumerate(table.text(column)) if x.casefold() not in MISSING}
+    for index, text in enumerate(map(whole, table.text(part))) if part else ():
+        if index in texts and text.casefold() not in MISSING:
+            texts[index] += f" {part} {text}" if text.isdecimal() else f" {text}"
     numbers = {text for text in set(texts.values()) if readings(text)}
     if not (years or all(map(_stands_for_a_month, numbers))):
         texts = {i: text for i, text in texts.items() if text not in numbers}
@@ -81,12 +89,15 @@ def _stands_for_a_month(number: str) -> bool:
     return label.months == 1 if label else day is not None and (day.day == 1 or is_month_end(day))
 
 
-def read_instants(table: Table, column: str, *, years: bool = False) -> np.ndarray:
-    """Times, with each period at its start. A column of months' last days names periods too."""
-    times, named = read_times(table, column, years=years)
-    days = {x for x in named.values() if isinstance(x, date)}
-    if len(days) > 1 and all(map(is_month_end, days)):
-        named |= as_periods(named, lambda index: table.where(index, column))
+def read_instants(table: Table, column: str, *, years: bool = False, part: str = "") -> np.ndarray:
+    """Times, with each period at its start."""
+    times, named = read_times(table, column, years=years, part=part)
     for index, own in named.items():
         times[index] = own.since if isinstance(own, Period) else instant_of(own)
     return times
+
+
+def part_of_year(table: Table, column: str, taken: Iterable[str]) -> str:
+    """The column of months or quarters beside a column of years, if there is one."""
+    free = PARTS.keys() - set(map(key, taken)) if key(table.header_of(column)) == "year" else ()
+    return next((name for name in PARTS if name in free and name in table), "")

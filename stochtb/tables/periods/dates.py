@@ -80,8 +80,9 @@ def is_month_end(day: date) -> bool:
 
 
 def instant_of(day: date) -> float:
-    """When it begins, with each month as a twelfth of the year."""
-    return (month_of(day) + (day.day - 1) / monthrange(day.year, day.month)[1]) / 12
+    """When it begins, or ends if it is a month's last. Each month is a twelfth of the year."""
+    passed = 1 if is_month_end(day) else (day.day - 1) / monthrange(day.year, day.month)[1]
+    return (month_of(day) + passed) / 12
 
 
 def periods_of(days: Mapping[int, date], where: Where) -> dict[int, Period]:

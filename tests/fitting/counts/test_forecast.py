@@ -69,6 +69,7 @@ def test_a_period_is_judged_by_those_before_it_alone(model, counts, outlook):
     assert cut["p_value"].equals(outlook["p_value"][:20]) and cut["period"][0] == "2024Q1"
 
 
+@pytest.mark.filterwarnings("ignore:There is a count of 0")
 @pytest.mark.parametrize("slip", [np.nan, 0, 15_000])
 def test_one_empty_or_absurd_count_hardly_moves_the_forecast(model, counts, outlook, slip):
     other = forecast(model, table(np.r_[counts[:21], slip, counts[22:]]), population=5e5, seed=1)
@@ -81,6 +82,30 @@ def test_a_lasting_change_is_followed(model, counts):
     moved = np.r_[counts[:18], (1.5 * counts[18:]).round()]
     total = forecast(model, table(moved), population=5e5, seed=1)["forecast"].sum("time")
     assert total.median() == pytest.approx(1.5 * expected()[24:].sum(), rel=0.06)
+
+
+@pytest.mark.parametrize(("factor", "periods"), [(10, 2), (0.05, 4), (0.3, 2), (10, 20)])
+def test_an_abrupt_change_is_followed_once_a_second_count_bears_it_out(
+    model, counts, factor, periods
+):
+    moved = np.r_[counts[:-periods], (factor * counts[-periods:]).round()]
+    with pytest.warns(StochTBWarning, match=f"abruptly in {QUARTERS[24 - periods]}"):
+        runs = forecast(model, table(moved), population=5e5 * factor, seed=1)["forecast"]
+    low, median, high = runs.sum("time").quantile([0.025, 0.5, 0.975])
+    truth = factor * expected()[24:].sum()
+    assert (
+        median == pytest.approx(truth, rel=0.06) and 0.7 * truth < low < truth < high < 1.4 * truth
+    )
+
+
+def test_an_extreme_last_count_and_a_run_of_zeros_are_warned_of(model, counts):
+    with pytest.warns(StochTBWarning, match="last count, 9,000 in 2024Q4, is so far out"):
+        forecast(model, table(np.r_[counts[:-1], 9000]), population=5e5, seed=1)
+    with pytest.warns(StochTBWarning) as caught:
+        runs = forecast(model, table(np.r_[counts[:16], [0] * 8]), population=5e5, seed=1)[
+            "forecast"
+        ]
+    assert "count of 0 for 2023Q1" in str(caught[0].message) and runs.quantile(0.975) < 5
 
 
 def test_scenarios_are_paired_and_begin_after_the_last_count(model):

@@ -219,6 +219,36 @@ def test_a_count_covers_its_period_whatever_lies_between():
         assert found.to_numpy() == pytest.approx(expected, abs=0.1) and found[0] == expected[0]
 
 
+def test_a_date_is_an_instant_for_a_state_and_a_period_for_a_count():
+    model, days = deaths(2019), ["2019-04-01", "2019-07-01"]
+    for name, times in [("seen", [2019.25, 2019.5]), ("buried", [2019.5, 2019.75])]:
+        found = particle_filter(model, {"date": days, name: [3, 2]}, particles=9, seed=1)
+        assert found["time"].to_numpy().tolist() == times
+    with pytest.raises(InputError, match="one time for a state and another for a count"):
+        particle_filter(model, {"time": days, "seen": [3, 2], "buried": [3, 2]})
+
+
+def test_particles_are_not_taken_for_runs():
+    model, reports = deaths(), {"time": [0.25, 0.5], "seen": [4, 3]}
+    found = particle_filter(model, reports, scenarios=["usual", "safe"], record=["alive"], seed=1)
+    means = stochtb.summarize(found[["alive"]])["alive"].sel(statistic="mean")
+    assert means.to_numpy() == pytest.approx(found["mean_alive"].to_numpy(), abs=0.02)
+    assert simulate(model, initial=found, stop=1.5, seed=1)["time"][0] == 0.5
+    with pytest.raises(InputError, match="no paths over time"):
+        stochtb.compare(found)
+    with pytest.raises(stochtb.FileError, match="made by particle_filter"):
+        stochtb.rerun(found)
+
+
+def test_an_output_that_is_already_there_can_be_observed(epidemic):
+    epidemic.observe("cases", size=4)
+    found = particle_filter(epidemic, {"period": ["2000"], "count": [900]}, mode="deterministic")
+    mean = simulate(epidemic, mode="deterministic")["cases"].sel(scenario="baseline", time=2001)
+    assert found["log_likelihood"].item() == pytest.approx(
+        stats.nbinom.logpmf(900, 4, 4 / (4 + mean))
+    )
+
+
 def test_a_single_observation_takes_a_table_as_a_district_keeps_it(tmp_path):
     model = Model("arrivals", start=2020, stop=2021, dt=1 / 12)
     ill = model.compartment("ill")

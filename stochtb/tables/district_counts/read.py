@@ -9,8 +9,9 @@ import pandas as pd
 
 from stochtb.errors import InputError
 from stochtb.model import checks
-from stochtb.tables.counts.cells import Entry, entries_of
-from stochtb.tables.counts.layout import Layout, find_layout
+from stochtb.tables.district_counts.cells import Entry, entries_of
+from stochtb.tables.district_counts.doubts import check_series
+from stochtb.tables.district_counts.layout import Layout, find_layout
 from stochtb.tables.periods.labels import Period, read_label
 from stochtb.tables.table import Table, as_text
 from stochtb.warning import as_one, warn
@@ -63,12 +64,7 @@ def read_counts(
 
 def counts_of(source: Any, district: Any, columns: Any, sheet: str | None) -> Counts:
     counts, absent = _series(find_layout(source, district, columns, sheet, "counts"))
-    if absent:
-        warn(
-            f"There is nothing for {', '.join(absent[:6])}{', ...' * bool(absent[6:])} in "
-            f"{counts.name}. A period that is left out is taken as not reported: if it had no "
-            "cases, give it a count of 0."
-        )
+    check_series(counts.periods, counts.values, absent, counts.name)
     return counts
 
 

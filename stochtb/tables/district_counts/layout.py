@@ -1,33 +1,18 @@
 """Which rows and columns of a table hold a district's counts, and which name their periods."""
 
-import re
 from collections.abc import Mapping
-from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from stochtb.errors import InputError, unknown
 from stochtb.model import checks
-from stochtb.tables.grid import Sheet, is_empty, is_number, key
-from stochtb.tables.periods.dates import readings_of
-from stochtb.tables.periods.labels import read_label, whole
-from stochtb.tables.read import frame_of, read_grid, table_of
+from stochtb.tables.district_counts.headers import HEADERS, is_total, names_a_period, names_no_count
+from stochtb.tables.district_counts.opening import open_counts
+from stochtb.tables.grid import Sheet, is_number, key
+from stochtb.tables.periods.labels import whole
 from stochtb.tables.table import REMARKS, Table, as_text, listed
 from stochtb.warning import warn
 
-# The headers that serve for each part, in order of preference
-_HEADERS = {
-    "period": ("period", "periodname", "date", "year_month", "month", "quarter", "qtr", "time"),
-    "year": ("year",),
-    "count": ("count", "counts", "notified_cases", "notifications", "notified", "cases", "value"),
-    "district": (
-        *("district", "organisationunitname", "county", "area", "place"),
-        *("province", "state", "region", "country"),
-    ),
-}
-_TOTAL = re.compile(r"(.*\W)?((sub)?totals?|totaux|jumlah)(\W.*)?|sum|all", re.IGNORECASE)
 _NAMING = "with --{0}-column, or columns={{'{0}': ...}} in Python"
 
 
@@ -42,17 +27,13 @@ class Layout(NamedTuple):
     total: str | None  # a column beside them
 
 
-def is_total(text: str) -> bool:
-    return bool(_TOTAL.fullmatch(text[:80]))
-
-
 def find_layout(source: Any, district: Any, columns: Any, sheet: Sheet, kind: str) -> Layout:
     given = _read_columns(columns)
-    table = _open(source, kind, list(given.values()), sheet)
+    table = open_counts(source, kind, list(given.values()), sheet)
     found = {
         part: given.get(part)
         or next((x for x in usual if x in table and x not in given.values()), None)
-        for part, usual in _HEADERS.items()
+        for part, usual in HEADERS.items()
     }
     period, year, count, place = found.values()
     chosen = "" if district is None else as_text(district).strip()
@@ -70,6 +51,11 @@ def find_layout(source: Any, district: Any, columns: Any, sheet: Sheet, kind: st
     if chosen and not (wide or count or place) and chosen in table:  # a column for each district
         return Layout(table, rows, table.header_of(chosen), period, year, [chosen], False, None)
     counts = across if wide else [count or _only_numbers(table, others)]
+    if not wide and names_no_count(header := table.header_of(counts[0])):
+        warn(
+            f"The header {header!r:.80} of {table.name} suggests a rate, a running total or a "
+            "multiple, but its values are read as each period's count. Give those counts."
+        )
     if chosen and "district" not in given:
         place = _holding(table, chosen, [period, year, *counts, total]) or place
     if place:
@@ -81,13 +67,9 @@ def find_layout(source: Any, district: Any, columns: Any, sheet: Sheet, kind: st
         )
     if not given:
         used = [x for x in (period, year, place, total, *counts, *REMARKS) if x]
-        advice = f"If one should be, name it, as {_NAMING.format('count')}."
+        advice = "If one holds the period, year, count or district, name it as that column."
         table.warn_of_unused(used, advice)
     return Layout(table, rows, chosen, period, year, counts, wide, total)
-
-
-def names_a_period(text: str) -> bool:
-    return bool(read_label(whole(text)) or readings_of(whole(text)))
 
 
 def _read_columns(columns: Any) -> dict[str, str]:
@@ -97,36 +79,12 @@ def _read_columns(columns: Any) -> dict[str, str]:
         )
     given = {part: name for part, name in (columns or {}).items() if name is not None}
     for part, name in given.items():
-        checks.choice("part", part, _HEADERS, "in columns")
+        checks.choice("part", part, HEADERS, "in columns")
         if not checks.is_text(name):
             raise InputError(f"A column's name must be text, not {name!r:.60}.")
     if len(set(map(key, given.values()))) < len(given):
         raise InputError(f"One column cannot serve for two parts, as in {given}.")
     return given
-
-
-def _open(source: Any, kind: str, required: list[str], sheet: Sheet) -> Table:
-    if isinstance(source, Mapping):
-        by_period = source and all(names_a_period(str(x)) for x in source)
-        by_period = by_period and not any(map(checks.is_several, source.values()))
-        source = pd.Series(source, dtype=object) if by_period else frame_of(source, kind)
-    if isinstance(source, pd.Series):
-        source = source.to_frame("count")
-    if isinstance(source, pd.DataFrame) and source.index.names == [None]:
-        labels = map(as_text, source.index)
-        if len(source) and all(names_a_period(x) or is_total(x) for x in labels):
-            taken = any(key(x) in _HEADERS["period"] for x in source.columns)
-            source = source if taken else source.rename_axis("period")
-    names = [*required, *(x for usual in _HEADERS.values() for x in usual)]
-    names = list({key(name): name for name in reversed(names)}.values())
-    grid = read_grid(source, kind, required, names, sheet)
-    if grid.header and as_text(grid.header[0]) in ("", "Unnamed: 0"):  # a pivot table's corner
-        texts = [as_text(cells[0]) for _, cells in grid.rows if not is_empty(cells[0])]
-        part = "period" if any(map(names_a_period, texts)) else "district"
-        known = set(_HEADERS[part]) & set(map(key, grid.header))
-        if not (known or all(x.isdecimal() and not names_a_period(x) for x in texts)):
-            grid = replace(grid, header=[part, *grid.header[1:]])
-    return table_of(grid, kind, required, names)
 
 
 def _only_numbers(table: Table, others: list[str]) -> str:
@@ -143,7 +101,7 @@ def _only_numbers(table: Table, others: list[str]) -> str:
 
 def _holding(table: Table, district: str, taken: list[str | None]) -> str | None:
     """The column that has this name. A number could be anything, so it is not looked for."""
-    usual = [name for name in _HEADERS["district"] if name in table]
+    usual = [name for name in HEADERS["district"] if name in table]
     for name in [] if is_number(district) else [*usual, *table.columns]:
         cells = (as_text(table.cell(i, name)) for i in range(len(table)))
         if name not in taken and key(district) in map(key, set(cells)):

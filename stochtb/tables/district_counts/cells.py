@@ -1,22 +1,23 @@
 """Each count with its period, from its row's labels and its column's header."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from stochtb.errors import InputError
-from stochtb.tables.counts.layout import Layout, is_total
+from stochtb.tables.district_counts.headers import is_total
+from stochtb.tables.district_counts.layout import Layout
 from stochtb.tables.grid import key
 from stochtb.tables.notation import MISSING
-from stochtb.tables.periods.columns import EXAMPLES, as_periods, read_named
+from stochtb.tables.periods.columns import EXAMPLES, PARTS, as_periods, read_named
 from stochtb.tables.periods.dates import Where
 from stochtb.tables.periods.labels import Label, Period, read_label, whole
 from stochtb.tables.table import as_text
 from stochtb.warning import as_one, warn
-
-_NUMBERED = {"month": 1, "quarter": 3, "qtr": 3}  # the months in each, by the column's header
 
 
 class Entry(NamedTuple):
@@ -48,11 +49,29 @@ def entries_of(layout: Layout) -> list[Entry]:
                     + (
                         "labels that disagree. Make its year, quarter and month agree."
                         if any(x.year for x in labels)
-                        else "no year. Add a column `year`, or write periods such as 2019Q1."
+                        else "no year. Write periods such as 2019Q1, or name the column of years, "
+                        "with --year-column, or columns={'year': ...} in Python."
                     )
                 )
             entries.append(Entry(period, count, row, column))
+    if any(x.year is None for labels in (*down, across) for x in labels.values()):
+        _check_order(layout, entries)
     return entries
+
+
+def _check_order(layout: Layout, entries: list[Entry]) -> None:
+    """Where a year runs from April to March, its last months belong to the next."""
+    years = defaultdict(list)
+    for entry in entries:
+        years[entry.period.first // 12, entry.period.months].append(entry)
+    for own in years.values():
+        falls = [b for a, b in pairwise(own) if b.period < a.period]
+        if len(falls) == 1 and len(own) > 2 and own[-1].period < own[0].period:
+            raise InputError(
+                f"{layout.table.where(falls[0].row, falls[0].column)} is for {falls[0].period} by "
+                f"its labels, but comes after {own[0].period}, as in a financial year. Label each "
+                "count with its calendar year."
+            )
 
 
 def _down(layout: Layout, column: str, rows: list[int], filled: list[int]) -> dict[int, Label]:
@@ -65,7 +84,7 @@ def _down(layout: Layout, column: str, rows: list[int], filled: list[int]) -> di
             "write Total there if it is one."
         )
     every = {i: x for i, x in enumerate(cells) if x and not is_total(x)}
-    return _labels(texts, every, _NUMBERED.get(key(column)), lambda i: table.where(i, column))
+    return _labels(texts, every, PARTS.get(key(column)), lambda i: table.where(i, column))
 
 
 def _across(layout: Layout) -> dict[int, Label]:
