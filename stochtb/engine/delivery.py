@@ -20,7 +20,7 @@ def deliver(saved: Rows, sheet: Sheet, first_run: int) -> None:
         place = column.start * sheet.runs * times + first_run * times * column.width + column.cell
         for lane in range(min(WIDTH, sheet.runs - first_run)):
             for time in range(times):
-                value = saved[time * columns + index, lane]
+                value = saved[(sheet.first_time + time) * columns + index, lane]
                 if column.form == WHOLE:
                     sheet.counts[np.uint64(place)] = value if abs(value) < _TOO_MANY else _TOO_MANY
                 else:

@@ -154,6 +154,7 @@ class Sheet(NamedTuple):
     columns: np.ndarray  # of COLUMN, for each output
     runs: int
     times: int
+    first_time: int = 0  # of those saved
 
 
 class Stepping(NamedTuple):

@@ -153,7 +153,8 @@ class Runner:
         """
         batch = Batch(self, draws, scale, addresses)
         batch.start_from(state)
-        return batch.fill(memory, columns, steps, cancelled)
+        sheet = Sheet(memory, memory.view(np.int64), columns, len(state), steps.saves + 1)
+        return batch.fill(sheet, steps, cancelled)
 
 
 class Batch:
@@ -200,11 +201,7 @@ class Batch:
         self._inputs[:, inputs] = table.reshape(len(values), vectors, WIDTH).swapaxes(0, 1)
 
     def fill(
-        self,
-        memory: np.ndarray,
-        columns: np.ndarray,
-        steps: Stepping | Solving,
-        cancelled: np.ndarray | None = None,
+        self, sheet: Sheet, steps: Stepping | Solving, cancelled: np.ndarray | None = None
     ) -> dict[int, Fault]:
         """As a runner's."""
         runner, workspace, faults = self._runner, self._workspace, self._faults
@@ -239,8 +236,8 @@ class Batch:
             np.zeros(len(program.sources), np.int32),
             self._rows,
             self._inputs,
-            _aligned((steps.saves + 1) * len(columns)),
-            Sheet(memory, memory.view(np.int64), columns, self._runs, steps.saves + 1),
+            _aligned((steps.saves + 1) * len(sheet.columns)),
+            sheet,
             faults,
             np.zeros(1, bool) if cancelled is None else cancelled,
         )

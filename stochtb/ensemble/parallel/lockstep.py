@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochtb.engine import layout
-from stochtb.engine.layout import Stepping
+from stochtb.engine.layout import Sheet, Stepping
 from stochtb.engine.runner import Addresses, Batch, stepping
 from stochtb.engine.simd.lanes import WIDTH
 from stochtb.ensemble.parallel.threads import Workers
@@ -26,7 +26,6 @@ class _Part(NamedTuple):
     block: slice
     batch: Batch
     addresses: Addresses
-    memory: np.ndarray
 
 
 @contextmanager
@@ -72,7 +71,7 @@ class Lockstep:
             seed, *labels = runs.addresses
             addresses = Addresses(seed, *(x[block] for x in labels))  # type: ignore[index]
             batch = Batch(runner, runs.draws[block], runs.scale[block], addresses)
-            self._parts.append(_Part(block, batch, addresses, np.empty(2 * len(self.rows) * size)))
+            self._parts.append(_Part(block, batch, addresses))
         self._threaded = threads > 1
 
     @property
@@ -111,12 +110,14 @@ class Lockstep:
         part: _Part,
         cancelled: np.ndarray,
     ) -> dict[int, str]:
-        block, batch, addresses, memory = part
+        block, batch, addresses = part
         draws = self._draws[block]
         batch.inherit(self._spare[: self._cells], ancestors[block])
-        memory = memory[: len(self.rows) * len(draws) * (stretch.saves + 1)]
-        faults = batch.fill(memory, self._columns, stretch, cancelled)
-        self.values[:, block] = memory.reshape(len(self.rows), len(draws), -1)[..., -1]
+        # Each row of the sheet is a whole row of `lanes`, from this block's first run on.
+        memory = self.lanes.reshape(-1)[block.start :]
+        rows = self._columns, self.lanes.shape[1]
+        sheet = Sheet(memory, memory.view(np.int64), *rows, times=1, first_time=stretch.saves)
+        faults = batch.fill(sheet, stretch, cancelled)
         then(block)
         new = {run: x for run, x in faults.items() if int(draws[run]) not in self.failures}
         return self.plan.explained(new, self._scenario, draws, addresses) if new else {}
