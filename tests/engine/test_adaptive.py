@@ -194,6 +194,7 @@ def rollouts():
     return dates | {"care": rng.choice([0, 2.0], 32)}
 
 
+@pytest.mark.slow
 def test_rates_that_lie_idle_and_then_start_match_scipy():
     def slopes(time, state, start, window, cure, care):
         well, ill, cared = state

@@ -43,6 +43,7 @@ def by_age(labels, declared, rows, columns):
     return result["ill"].sel(age=labels)
 
 
+@pytest.mark.slow
 @given(st.lists(TEXT, min_size=3, max_size=3, unique=True), PLACES, PLACES, PLACES)
 def test_reordering_and_relabelling_levels_changes_only_labels(labels, declared, rows, columns):
     assume(len({f"{a}_{b}" for a in labels for b in labels}) == 9)
@@ -140,6 +141,7 @@ def built(model, tree):
     return {"+": a.__add__, "-": a.__sub__, "*": a.__mul__, "/": a.__truediv__}[sign](b)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["stochastic", "deterministic", "ode"])
 @given(SUMS, st.sampled_from([1 / 4, 1 / 2, 1, 2]))
 def test_a_total_does_not_depend_on_save_every(mode, tree, save_every):

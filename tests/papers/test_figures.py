@@ -9,6 +9,7 @@ import stochtb
 from papers import figures, panels, runs, singh
 
 
+@pytest.mark.slow
 def test_a_band_holds_95_percent_of_paired_runs_in_a_district_of_100_000():
     ax = Figure(layout="constrained").subplots()
     panels.effects("Deaths", "Percent", "india_urban_rural.toml", singh.DEATHS.rows)(ax)

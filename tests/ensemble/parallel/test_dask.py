@@ -52,6 +52,7 @@ def before_block(monkeypatch, number, action):
     return seen
 
 
+@pytest.mark.slow
 def test_histories_and_blocks_on_workers_give_the_numbers_of_one_thread(client):
     model = stochtb.load_model("india_inh_rif")
     draws = {"self_cure_rate": np.linspace(0.08, 0.12, 40)}

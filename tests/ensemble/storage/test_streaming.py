@@ -133,6 +133,7 @@ def test_analyses_with_no_result_to_stream_refuse_out(epidemic):
         stochtb.visibility(epidemic, "masks", output="cases", out="r.nc")
 
 
+@pytest.mark.slow
 def test_the_commands_stream_a_large_run_and_never_read_a_variable_whole(monkeypatch, reads):
     run = "run india_inh_rif --scenario standard --scenario tb_rif_high --stop 2014 --seed 1"
     commands = [f"{run} -o r.nc", "summary r.nc", "analyse averted r.nc", "analyse compare r.nc"]
