@@ -117,7 +117,7 @@ def forecast(
             "past": ("past", [x.time for x in own.periods], {"long_name": "end of the period"}),
             "past_period": ("past", list(map(str, own.periods))),
         },
-        attrs | fit_attributes(course.settings.fits),
+        attrs | _change(own.periods, ahead, course) | fit_attributes(course.settings.fits),
     )
 
 
@@ -127,6 +127,16 @@ def _reports(ratios: np.ndarray, expected: np.ndarray, rng: np.random.Generator)
     first = rng.poisson(means[0])
     shares = np.divide(means, means[0], out=np.ones_like(means), where=means < means[0])
     return rng.binomial(first, shares) + rng.poisson((means - means[0]).clip(0))
+
+
+def _change(past: list[Period], ahead: list[Period], course: Course) -> dict[str, float]:
+    """In the model's own count, from the last year to the next, if the periods cover both."""
+    now = past[-1].end
+    before, after = [x.first >= now - 12 for x in past], [x.end <= now + 12 for x in ahead]
+    covered = any(x.first == now - 12 for x in past) and ahead[-1].end >= now + 12
+    if not (covered and course.past[before].sum()):
+        return {}
+    return {"model_change": float(course.ahead[0, after].sum() / course.past[before].sum() - 1)}
 
 
 def _past(counts: Counts, judged: np.ndarray) -> dict[str, Any]:

@@ -105,6 +105,10 @@ def _span(row: dict, suffix: str) -> str:
     return f"{row['low' + suffix]:,} to {row['high' + suffix]:,}"
 
 
+def _roughly(part: float) -> str:
+    return "under 1%" if part < 0.01 else f"about {part:.0%}"
+
+
 def findings(outlook: xr.Dataset) -> list[str]:
     """What was learnt of the district."""
     kind, people = outlook.attrs["period"], outlook.attrs["population"]
@@ -114,9 +118,14 @@ def findings(outlook: xr.Dataset) -> list[str]:
         f"Its level is now {show_figure(level, 3)} times what the model expects of {people:,.0f} "
         f"people (95% interval: {show_interval(least, most, 3)}). Counts cannot tell more TB from "
         "better detection.",
-        f"That level drifts by about {drift:.0%} a year, either way.",
-        f"A {kind}'s count varies by about {extra:.0%} on top of Poisson variation.",
+        f"That level drifts by {_roughly(drift)} a year, either way.",
+        f"A {kind}'s count varies by {_roughly(extra)} on top of Poisson variation.",
     ]
+    if "model_change" in outlook.attrs:
+        found.append(
+            f"The model's own count changes by {outlook.attrs['model_change']:+z.0%} from the last "
+            "twelve months to the next, and the forecast starts from that trend."
+        )
     season = outlook["season"].to_numpy()
     middle = np.median(season, axis=0)
     high, low = int(middle.argmax()), int(middle.argmin())

@@ -36,6 +36,7 @@ def find_layout(source: Any, district: Any, columns: Any, sheet: Sheet, kind: st
         for part, usual in HEADERS.items()
     }
     period, year, count, place = found.values()
+    period = period or _named_periods(table, [year, count, place])
     chosen = "" if district is None else as_text(district).strip()
     others = [x for x in table.columns if x not in (period, year, place)]
     across = [x for x in others if names_a_period(x) or (x.isdecimal() and len(x) < 3)]
@@ -85,6 +86,16 @@ def _read_columns(columns: Any) -> dict[str, str]:
     if len(set(map(key, given.values()))) < len(given):
         raise InputError(f"One column cannot serve for two parts, as in {given}.")
     return given
+
+
+def _named_periods(table: Table, taken: list[str | None]) -> str | None:
+    """The first column, whatever its header, if it has periods that are no mere numbers."""
+    for name in (name for name in table.columns[:1] if name not in taken):
+        texts = {as_text(table.cell(row, name)) for row in range(len(table))} - {""}
+        texts = {text for text in texts if not is_total(text)}
+        if texts and all(names_a_period(text) and not is_number(text) for text in texts):
+            return name
+    return None
 
 
 def _only_numbers(table: Table, others: list[str]) -> str:

@@ -57,6 +57,7 @@ def test_it_finds_the_level_and_the_season_and_follows_the_models_trend(outlook)
     assert (runs.std("replicate") > expected()[24:] ** 0.5).all()
     assert outlook["level"].median() == pytest.approx(2, rel=0.03)
     assert outlook["season"].median("replicate").to_numpy() == pytest.approx(SEASON, abs=0.03)
+    assert outlook.attrs["model_change"] == pytest.approx(np.expm1(-0.1))
     assert outlook["extra_variation"].median() < 0.03
 
 
