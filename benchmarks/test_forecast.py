@@ -105,15 +105,17 @@ def invented(seed, months):
     people = round(np.exp(rng.uniform(np.log(1e5), np.log(3e6))))
     span = {"start": 2019, "stop": 2026, "save_every": months / 12, "record": ["notified_cases"]}
     run = {"scenarios": ["status_quo"], "population": people, **span}
-    if seed % 3:
+    if seed % 4:
         mean = stochtb.simulate(model, mode="ode", **run)["notified_cases"].to_numpy().ravel()[1:]
         times = np.arange(len(mean)) * months / 12
+        if seed % 4 == 3:
+            mean = mean.mean() * np.exp(rng.normal(0, 0.03) * times)
         mean = (
             mean
             * rng.lognormal(0, 0.4)
             * (1 + rng.uniform(0, 0.25) * np.cos(2 * np.pi * (times - rng.random())))
         )
-        if seed % 3 == 2:
+        if seed % 4 == 2:
             size, drift = 1 / rng.uniform(0.03, 0.2) ** 2, rng.uniform(0, 0.1)
             mean *= rng.gamma(size, 1 / size, len(mean))
             mean *= np.exp(rng.normal(0, drift * (months / 12) ** 0.5, len(mean)).cumsum())
@@ -130,12 +132,12 @@ def invented(seed, months):
     return (outlook["p_value"][-2 * year :] < 0.05).mean().item(), covered
 
 
-@pytest.mark.parametrize(("months", "districts"), [(3, 600), (1, 150)])
+@pytest.mark.parametrize(("months", "districts"), [(3, 800), (1, 200)])
 def test_one_ordinary_period_in_twenty_is_called_unusual(report, months, districts):
     found = 100 * in_parallel(invented, range(districts), [months] * districts)
-    kinds = ["the model's own runs", "seasonal", "seasonal, noisy and drifting"]
+    kinds = ["the model's own runs", "seasonal", "seasonal, noisy and drifting", "own trend"]
     detail = "; ".join(
-        "{}: {:.1f}%, {:.0f}% covered".format(kind, *found[i::3].mean(axis=0))
+        "{}: {:.1f}%, {:.0f}% covered".format(kind, *found[i::4].mean(axis=0))
         for i, kind in enumerate(kinds)
     )
     name = f"forecast: ordinary periods of {months} months that are unusual"

@@ -27,8 +27,9 @@ PRIORS = {
     "season": (0.06, 1.0),  # sd over the months
     "jumps": (0.25, 1.0),  # a year
 }
-# This share of districts follow the model, but for their level and season: all else is so scaled.
+# This share of districts have only a level, a season and a slope: all else is so scaled down.
 STEADY, CALM = 0.2, 0.02
+PARALLEL = 0.25  # Of those, this share have no slope of their own either.
 TREND_LASTS, SWELL_LASTS = 3.0, 0.5  # years
 JUMP_SD, LASTING = 0.25, 0.25  # This share of jumps are the level's, and the rest the swell's.
 WORKING_DAYS = 0.5, 0.4  # the mean and sd of the power of their number
@@ -61,8 +62,9 @@ class District:
     def __init__(self, ratio: float, months: int) -> None:
         unrest, *places = qmc.Sobol(1 + len(PRIORS), rng=0).random(_HYPOTHESES).T
         calm = np.where(unrest < STEADY, CALM, 1)
+        scales = {"season": 1, "trend": np.where(unrest < STEADY * PARALLEL, CALM, 1)}
         self.spreads = {
-            name: median * np.exp(sd * ndtri(own)) * (1 if name == "season" else calm)
+            name: median * np.exp(sd * ndtri(own)) * scales.get(name, calm)
             for (name, (median, sd)), own in zip(PRIORS.items(), places, strict=True)
         }
         self._months, self._log_weights = months, np.zeros(_HYPOTHESES)
