@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from stochtb.analysis.slabs import RUN_DIMS
-from stochtb.ensemble.initial import ANALYSIS, FILTER
+from stochtb.ensemble.storage.analyses import ANALYSIS, FILTER
 from stochtb.errors import InputError
 from stochtb.model import checks
 from stochtb.model.checks import read_names

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from stochtb.ensemble.storage.analyses import ANALYSIS, FILTER
 from stochtb.errors import InputError, ModelError, unknown
 from stochtb.model import checks
 from stochtb.model.definition import Definition, label
@@ -17,11 +18,6 @@ from stochtb.model.labels import at_each_cell
 from stochtb.warning import warn
 
 RUNS = ("scenario", "draw", "replicate")
-ANALYSIS, FILTER, FORECAST = (
-    "analysis",
-    "particle_filter",
-    "forecast",
-)  # an attribute, and its values
 ONLY_AT = "only_at_time"  # the attribute of a compartment that a filter kept at its end alone
 
 

@@ -38,9 +38,12 @@ def result_bytes(definition: Definition, settings: Settings) -> int:
     return 8 * prod(settings.shape) * (settings.times.saves + 1) * columns
 
 
+def exceeds_memory(size: int) -> bool:
+    return size > _CHECK_ABOVE and size > 0.9 * free_memory()
+
+
 def check_fits(definition: Definition, settings: Settings) -> None:
-    size = result_bytes(definition, settings)
-    if size > _CHECK_ABOVE and size > 0.9 * free_memory():
+    if exceeds_memory(result_bytes(definition, settings)):
         raise no_memory(definition, settings)
 
 

@@ -23,7 +23,7 @@ from stochtb.errors import InputError
 from stochtb.fitting.doubts import check_sizes, check_targets
 from stochtb.fitting.predictions import Predictions
 from stochtb.fitting.targets import Targets, describe, read_targets
-from stochtb.fitting.unknowns import Unknowns
+from stochtb.fitting.unknowns import NOT_VALID, Unknowns
 from stochtb.model import checks
 from stochtb.model.model import Model, definition_of
 from stochtb.tables.units import unit_of
@@ -139,7 +139,7 @@ class Objective(Unknowns):
     def reason(self, point: np.ndarray) -> str:
         """Why a point gives NaN, or "" if it does not."""
         if not self.priors.valid(point[None])[0]:
-            return "A value is outside its bounds, or shares sum to more than 1."
+            return NOT_VALID
         predicted, failures = self._run(point[None])
         if failures:
             return failures[0]

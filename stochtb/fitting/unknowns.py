@@ -10,6 +10,8 @@ from stochtb.fitting.priors import read_priors
 from stochtb.fitting.roughness import Roughness
 from stochtb.model.definition import Definition
 
+NOT_VALID = "A value is outside its bounds, or shares sum to more than 1."
+
 
 class Unknowns:
     """A point holds a value for each of `names`.

@@ -470,15 +470,15 @@ class Model:
         They are negative binomial with variance mean + mean²/size, or Poisson without a size.
         Without a `mean`, the reports are of the output that already has this name.
         """
-        if mean is None:
-            if name not in self.outputs:
-                raise ModelError(f"There is no output {name!r} to observe. Give its mean.")
-            mean = Expression(self._scope, self.outputs[name].axes, self.outputs[name].nodes)
-            self._observations[name] = None if size is None else report_sizes(name, mean, size)
-            return mean
-        expression = self._scope.expression(mean)
+        if mean is not None:
+            expression = self._scope.expression(mean)
+        elif name in self.outputs:
+            expression = Expression(self._scope, self.outputs[name].axes, self.outputs[name].nodes)
+        else:
+            raise ModelError(f"There is no output {name!r} to observe. Give its mean.")
         sizes = None if size is None else report_sizes(name, expression, size)
-        self.output(name, expression, meaning=meaning, unit=unit)
+        if mean is not None:
+            self.output(name, expression, meaning=meaning, unit=unit)
         self._observations[name] = sizes
         return expression
 

@@ -12,8 +12,8 @@ import xarray as xr
 
 from stochtb.engine.random.philox import RANDOM_STREAM
 from stochtb.ensemble.fitted import fit_attributes, fits_from, with_fits
-from stochtb.ensemble.initial import ANALYSIS, FILTER, FORECAST
 from stochtb.ensemble.settings import Settings, read_settings
+from stochtb.ensemble.storage.analyses import ANALYSIS, FILTER, FORECAST
 from stochtb.ensemble.storage.files import FORMAT_VERSION
 from stochtb.ensemble.values import without_followers
 from stochtb.errors import FileError

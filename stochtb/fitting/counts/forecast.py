@@ -10,9 +10,9 @@ import xarray as xr
 
 from stochtb.analysis.uncertainty.sample import check_design_fits
 from stochtb.ensemble.fitted import fit_attributes
-from stochtb.ensemble.initial import ANALYSIS, FORECAST
 from stochtb.ensemble.parallel.blas import single_threaded_blas
 from stochtb.ensemble.settings import read_seed
+from stochtb.ensemble.storage.analyses import ANALYSIS, FORECAST
 from stochtb.ensemble.storage.provenance import seed_attribute
 from stochtb.errors import InputError
 from stochtb.fitting.counts.course import NOTIFIED, Course, course_of

@@ -16,7 +16,7 @@ from stochtb.fitting.counts.bootstrap import bootstrap, nodes_of
 from stochtb.fitting.counts.pauses import filter_keywords, resumes_particles, settings_for
 from stochtb.fitting.counts.reporting import judge
 from stochtb.fitting.counts.reports import read_reports
-from stochtb.fitting.unknowns import Unknowns
+from stochtb.fitting.unknowns import NOT_VALID, Unknowns
 from stochtb.model.model import Model, definition_of
 from stochtb.tables.units import unit_of
 
@@ -81,7 +81,7 @@ class Likelihood(Unknowns):
     def reason(self, point: np.ndarray) -> str:
         """Why a point has no likelihood, or "" if it has one this time."""
         if not self.priors.valid(point[None])[0]:
-            return "A value is outside its bounds, or shares sum to more than 1."
+            return NOT_VALID
         with self._runs(point[None]) as runs:
             for weighed in bootstrap(runs, self._reports, self._pauses):
                 if weighed.log_likelihood[0] == -np.inf:

@@ -11,7 +11,7 @@ from stochtb.ensemble.dataset import coordinates
 from stochtb.ensemble.doubts.die_out import check_die_out
 from stochtb.ensemble.doubts.ranges import out_of_range
 from stochtb.ensemble.fitted import fit_attributes
-from stochtb.ensemble.initial import ANALYSIS, FILTER, ONLY_AT
+from stochtb.ensemble.initial import ONLY_AT
 from stochtb.ensemble.keywords import split_keywords
 from stochtb.ensemble.memory import free_memory
 from stochtb.ensemble.parallel.lockstep import Lockstep, in_lockstep
@@ -19,6 +19,8 @@ from stochtb.ensemble.parallel.progress import Advance, progress_bar
 from stochtb.ensemble.plan import Plan
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.simulate import check_run
+from stochtb.ensemble.size import exceeds_memory
+from stochtb.ensemble.storage.analyses import ANALYSIS, FILTER
 from stochtb.ensemble.storage.provenance import description
 from stochtb.ensemble.variables import Recorded, recorded
 from stochtb.errors import InputError, SimulationError
@@ -115,7 +117,7 @@ class _Gathered:
         forms |= {name: ((particles, x.width), x.dtype) for name, x in self._last.items()}
         working = 4 * (10 + sum(x.width for x in variables.values())) * particles
         size = 8 * prod(front) * (working + sum(prod(own) for own, _ in forms.values()))
-        if size > 50e6 and size > 0.9 * free_memory():
+        if exceeds_memory(size):
             raise InputError(
                 f"The filter would take {show_bytes(size)} of memory and "
                 f"{show_bytes(free_memory())} is free. Use fewer particles or draws, or name fewer "

@@ -50,8 +50,8 @@ def filter_keywords(settings: Mapping[str, Any], particles: object) -> dict[str,
 def settings_for(
     definition: Definition, reports: Reports, keywords: Mapping[str, Any]
 ) -> tuple[Settings, Reports, Pauses]:
-    """From keywords of `simulate`. The reports that are returned end at `stop`, if it is given."""
-    given = {name: value for name, value in keywords.items() if value is not None}
+    """From `filter_keywords`. The reports that are returned end at `stop`, if it is given."""
+    given = dict(keywords)
     start = definition.start
     if reports.periods and not is_calendar(given.get("start", start)):
         raise InputError(

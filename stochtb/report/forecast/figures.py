@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stochtb.ensemble.initial import ANALYSIS, FORECAST
+from stochtb.ensemble.storage.analyses import ANALYSIS, FORECAST
 from stochtb.fitting.counts.reporting import LEVEL
 
 PER_YEAR = {"month": 12, "quarter": 4, "year": 1}
