@@ -148,7 +148,7 @@ UNCERTAINTY = Table(
     ["india_inh_rif_uncertainty.toml", "india_inh_rif_uncertainty.toml --sample history=rerun",
      "india_inh_rif_uncertainty_narrow.toml"],
     "The ends of 95% intervals. The paper gives no shapes for its distributions. The narrow "
-    "[scheme](uncertainty.md#schemes) is the best of 13 readings of its supplement.",
+    "[scheme](../how-to/uncertainty.md#schemes) is the best of 13 readings of its supplement.",
 )
 TABLES = [
     MAIN,

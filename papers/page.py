@@ -1,4 +1,4 @@
-"""Write docs/published.md from runs of the studies: `python -m papers.page`."""
+"""Write docs/models/published.md from runs of the studies: `python -m papers.page`."""
 
 from math import isnan
 from textwrap import fill
@@ -9,7 +9,7 @@ from papers.runs import result
 from papers.tables import TOLERANCE, Row, Table
 from stochtb.numbers import rounded
 
-PAGE = ROOT / "docs" / "published.md"
+PAGE = ROOT / "docs/models/published.md"
 PAPERS = (denkinger, salje, singh, vesga)
 MARKS = {
     "independent": "Reproduced, by inputs that were settled without regard to the figure",
@@ -67,7 +67,7 @@ def _prose(text: str) -> str:
 def page() -> str:
     parts = [INTRODUCTION.rstrip()]
     for paper in PAPERS:
-        link = f"[The model's page](models/{paper.MODEL}.md) has its assumptions."
+        link = f"[The model's page]({paper.MODEL}.md) has its assumptions."
         parts += [f"## {paper.MODEL}", f"{_prose(paper.SOURCE)}\n{link}"]
         parts += map(_section, paper.TABLES)
     return "\n\n".join(parts) + "\n"

@@ -19,8 +19,8 @@ MODEL = "india_urban_rural"
 SOURCE = (
     "Singh and Ramamohan (2020), PLoS ONE: its abstract. The paper also finds that treatment "
     "succeeds less often in urban districts. Its table was not available, and "
-    "[a later one](districts.md#what-indias-data-show) shows no such fall, so that finding is "
-    "**missed**."
+    "[a later one](../how-to/districts.md#what-indias-data-show) shows no such fall, so that "
+    "finding is **missed**."
 )
 _COLUMNS = [
     "india_urban_rural_deaths.toml",

@@ -25,10 +25,12 @@ PAGES = {
 }
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
 # test_who_guide.py runs who.md, which needs WHO's files.
-EXAMPLES = [page for page, text in PAGES.items() if "```python" in text and page != "docs/who.md"]
-WORKED = {"docs/example-ages.md", "docs/example-districts.md"}
+EXAMPLES = [
+    page for page, text in PAGES.items() if "```python" in text and page != "docs/how-to/who.md"
+]
+WORKED = {"docs/how-to/example-ages.md", "docs/how-to/example-districts.md"}
 # Pages that a reader types from top to bottom, commands and study files included.
-WALKS = {"README.md", "docs/tutorial.md", *WORKED}
+WALKS = {"README.md", "docs/tutorials/paper.md", *WORKED}
 
 
 def command(line):
@@ -112,17 +114,17 @@ def stand_in_for_slurm(monkeypatch):
 
 CHECKS = {
     **dict.fromkeys(WORKED, check_worked_example),
-    "docs/large-runs.md": check_large_runs,
-    "docs/calibration.md": check_calibration,
-    "docs/method.md": check_method,
-    "docs/tutorial.md": check_tutorial,
+    "docs/how-to/large-runs.md": check_large_runs,
+    "docs/how-to/calibration.md": check_calibration,
+    "docs/method/engine.md": check_method,
+    "docs/tutorials/paper.md": check_tutorial,
 }
 WARNINGS = {
-    "docs/calibration.md": "is missed|sits at its upper bound",
-    "docs/uncertainty.md": "did not pass `keep`",
+    "docs/how-to/calibration.md": "is missed|sits at its upper bound",
+    "docs/how-to/uncertainty.md": "did not pass `keep`",
 }
 
-SLOW = {"docs/large-runs.md", "docs/method.md"}
+SLOW = {"docs/how-to/large-runs.md", "docs/method/engine.md"}
 
 
 @pytest.mark.parametrize(
@@ -186,7 +188,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_list_of_names_has_each_public_name_once():
-    text = PAGES["docs/api.md"]
+    text = PAGES["docs/reference/index.md"]
     assert sorted(re.findall(r"^\| \[`(\w+)`\]\(", text, re.MULTILINE)) == sorted(stochtb.__all__)
     (charts,) = re.findall(r"^\| \[`plot`\](.*)", text, re.MULTILINE)
     assert sorted(re.findall(r"`(\w+)`", charts)) == sorted(stochtb.plot.__all__)

@@ -202,7 +202,7 @@ def test_the_published_study_runs_all_seven_scenarios_with_a_seed():
 
 
 def test_the_manuals_studies_equal_the_same_calls_in_python(read):
-    page = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/how-to/studies.md").read_text(encoding="utf-8")
     phased, seeded = map(read, re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[:2])
     expected = stochtb.simulate(
         stochtb.load_model("india_inh_rif", reading="supplement"),
@@ -224,6 +224,6 @@ def test_the_manuals_studies_equal_the_same_calls_in_python(read):
 
 @pytest.mark.filterwarnings("ignore:Kept")
 def test_the_manuals_sample_is_a_valid_study(read):
-    page = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/how-to/studies.md").read_text(encoding="utf-8")
     study = read(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[2])
     assert Job(study, study_model(study, {})).result.attrs["draws_tried"] == 200

@@ -309,7 +309,7 @@ def test_names_are_never_markup_or_commands_to_the_terminal():
 
 def test_the_help_and_the_manual_list_every_analysis_and_key():
     printed = call("analyse --help").stdout
-    page = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/how-to/studies.md").read_text(encoding="utf-8")
     for name, kind in ANALYSES.items():
         assert f"\n  {name} " in printed
         row = re.findall(rf"^\| `\[{name}\]` .*", page, re.MULTILINE)[-1]

@@ -14,7 +14,7 @@ import stochtb
 from stochtb.study.calibration import Calibrate, Who
 
 pytestmark = pytest.mark.filterwarnings("always::UserWarning")
-PAGE = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/how-to/studies.md").read_text(encoding="utf-8")
 MODEL = 'model = "india_inh_rif"\nmode = "ode"\nstop = 2012\nscenarios = ["standard"]\n'
 FIT = '[calibrate]\nfit = { transmission_rate = [5, 15] }\ntargets = "t.csv"\n'
 BAYESIAN = FIT + 'method = "bayesian"\nwalkers = 4\nmax_steps = 8\nseed = 1\n'

@@ -15,7 +15,7 @@ from stochtb.cli import main
 from stochtb.tables.costs import read_costs
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-PAGE = (ROOT / "docs" / "who.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/how-to/who.md").read_text(encoding="utf-8")
 
 
 def blocks(language):
