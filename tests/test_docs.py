@@ -2,57 +2,34 @@
 
 import os
 import re
-import shlex
 import shutil
 import warnings
-from contextlib import nullcontext, redirect_stdout
-from io import StringIO
+from contextlib import nullcontext
 from pathlib import Path
-from types import SimpleNamespace
 
 import dask
 import matplotlib
 import pytest
-from click.testing import CliRunner
 from folders import ROOT
+from pages import FENCE, command, follow
 
 import stochtb
-from stochtb.cli import main
 
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
-FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
-# test_who_guide.py runs who.md, which needs WHO's files.
+# test_who_guide.py runs who.md, which needs WHO's files, and test_tutorials.py runs the tutorials.
+# The reference's examples come from docstrings, where test_docstrings.py runs them.
+RUN_ELSEWHERE = ("docs/how-to/who.md", "docs/tutorials/", "docs/reference/python/")
 EXAMPLES = [
-    page for page, text in PAGES.items() if "```python" in text and page != "docs/how-to/who.md"
+    page
+    for page, text in PAGES.items()
+    if "```python" in text and not page.startswith(RUN_ELSEWHERE)
 ]
 WORKED = {"docs/how-to/example-ages.md", "docs/how-to/example-districts.md"}
 # Pages that a reader types from top to bottom, commands and study files included.
-WALKS = {"README.md", "docs/tutorials/paper.md", *WORKED}
-
-
-def command(line):
-    outcome = CliRunner().invoke(main, shlex.split(line, comments=True)[1:], catch_exceptions=False)
-    assert outcome.exit_code == 0, f"{line}\n{outcome.output}"
-
-
-def follow(page):
-    """Do what a page says in the current folder, and return its variables and what it printed."""
-    text, variables, printed = PAGES[page], {"__name__": "__main__"}, StringIO()
-    for block in FENCE.finditer(text):
-        language, body = block.groups()
-        if language == "python":
-            above = "\n" * text.count("\n", 0, block.start(2))  # so tracebacks give the page's line
-            with redirect_stdout(printed):
-                exec(compile(above + body, ROOT / page, "exec"), variables)
-        elif page in WALKS and language == "toml":
-            Path(body.splitlines()[0].removeprefix("# ")).write_text(body, encoding="utf-8")
-        elif page in WALKS and language == "sh":
-            for line in re.findall(r"^stochtb .*", body, re.MULTILINE):
-                command(line)
-    return SimpleNamespace(**variables, printed=printed.getvalue())
+WALKS = {"README.md", *WORKED}
 
 
 def check_calibration(text, ran):
@@ -64,22 +41,6 @@ def check_calibration(text, ran):
 
 def check_method(text, ran):
     assert f"| Linear | Exponential |\n|---|---|---|---|---|\n{ran.printed}\n" in text
-
-
-def check_tutorial(text, ran):
-    """The figures are rounded, and the margins let them hold for any random stream."""
-    quoted = re.search(r"about ([\d,]+) of ([\d,]+) cases, or (\d+)%", text).groups()
-    averted, total, percent = (int(figure.replace(",", "")) for figure in quoted)
-    cases = stochtb.averted(ran.result).sel(output="new_cases", scenario="tb_rif_high")
-    assert cases["averted"].item() == pytest.approx(averted, abs=80)
-    assert cases["baseline_total"].item() == pytest.approx(total, abs=100)
-    assert cases["percent_reduction"].item() == pytest.approx(percent, abs=1)
-
-    rows = re.findall(r"^\| ([\d,]+) \| ([\d.]+) \|$", text, re.MULTILINE)
-    table = {int(people.replace(",", "")): float(chance) for people, chance in rows}
-    assert ran.seen["chance_visible"].to_series().to_dict() == pytest.approx(table, abs=0.12)
-    for name in re.findall(r"`(\w+[.\w]*\.(?:nc|csv|html|png))`", text):
-        assert Path(name).stat().st_size
 
 
 def check_worked_example(text, ran):
@@ -117,7 +78,6 @@ CHECKS = {
     "docs/how-to/large-runs.md": check_large_runs,
     "docs/how-to/calibration.md": check_calibration,
     "docs/method/engine.md": check_method,
-    "docs/tutorials/paper.md": check_tutorial,
 }
 WARNINGS = {
     "docs/how-to/calibration.md": "is missed|sits at its upper bound",
@@ -145,7 +105,7 @@ def test_the_examples_run_and_give_what_the_page_says(page, tmp_path, monkeypatc
     with slurm, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
-            ran = follow(page)
+            ran = follow(page, walk=page in WALKS)
         finally:
             pyplot.close("all")
     said = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
