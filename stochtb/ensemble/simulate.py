@@ -56,24 +56,118 @@ def simulate(
 ) -> xr.Dataset:
     """Run a model, and return its compartments and outputs as a labelled dataset.
 
-    mode: "stochastic" (whole people), "deterministic" (each draw replaced by its mean) or "ode".
-    step_rule: the chance of leaving is rate × dt if "linear", 1 − exp(−rate × dt) if "exponential".
-    scenarios: names of the model's scenarios, or {name: {parameter: value}}. By default, all.
-    parameters: {name: value}. Equal-length arrays, a table or its file make a `draw` dimension.
-    replicates: stochastic runs of each scenario and draw. By default 100, or those of `initial`.
-    seed: any non-negative integer. Without one, a seed is drawn and recorded.
-    population: the total that the start state is scaled to. Fixed numbers of births scale too.
-    start, stop, dt, save_every: in years. dt must divide save_every, and that the span. Without
-        a dt, mode="ode" chooses its own steps, and the other modes take the model's.
-        dt="auto" takes the longest step that is safe, and within 1% of the ODE, for these values.
-    tolerance: the relative error of each step that an ODE or a history chooses. By default 1e-8.
-    initial: {compartment: count}, or one time of an earlier result. It replaces the history.
-    record: names of the compartments, flows and outputs to keep. By default, all but flows.
-    threads: by default, the cores that this process may use. They never change the numbers.
-    progress: whether to show a bar. By default, only on a terminal.
-    out: a NetCDF file to stream to. The result then reads from it only what is used. If the run is
-        interrupted, the same call resumes it.
-    client: a dask.distributed.Client, whose workers take the place of the threads.
+    Parameters
+    ----------
+    model : Model
+        A model from `load_model`, or one of your own.
+    mode : {"stochastic", "deterministic", "ode"}, default "stochastic"
+        `"stochastic"` moves whole people at random, in fixed steps. `"deterministic"` takes the
+        same steps with each random number of people replaced by its mean. `"ode"` solves the same
+        rates as differential equations.
+    step_rule : {"linear", "exponential"}, default "linear"
+        The probability of leaving a compartment in one step is rate × dt if `"linear"`, and
+        1 − exp(−rate × dt) if `"exponential"`. It has no effect in `"ode"` mode.
+    scenarios : list of str or mapping, optional
+        Names of the model's scenarios, or `{name: {parameter: value}}`. A value is a number, a
+        `Schedule`, a `Multiply`, or a mapping of these by level. By default, all the model's
+        scenarios are run, or one called `baseline` if it has none.
+    parameters : mapping, DataFrame or path, optional
+        Values to use in place of the model's, in its history and in every scenario, as
+        `{name: value}`. A value is a number, a `Schedule`, a mapping by level, or an array with
+        one value for each draw. Arrays must be equally long: they make a `draw` dimension, and
+        each becomes a coordinate along it. A table, or its file, with a row for each draw does
+        the same with its columns.
+    replicates : int, optional
+        The number of runs of each scenario and draw, in stochastic mode only. The default is 100,
+        or the replicates that `initial` has.
+    seed : int, optional
+        Any non-negative integer, used in stochastic mode only. By default a seed is drawn, and
+        recorded in `result.attrs["seed"]`.
+    population : float, optional
+        The total to which the start state is scaled, however that state was found. Fixed numbers
+        of arrivals, such as births, are scaled by the same factor. In stochastic mode it is a
+        whole number, at most 2^53. By default nothing is scaled.
+    start, stop : float, optional
+        The first and last times reported, in years. By default, the model's own.
+    dt : float or "auto", optional
+        The time step, in years, which must divide `save_every`. `"auto"` takes the longest step
+        that is safe, and within 1% of the ODE, for this call's values. The default is the model's
+        own step. In `"ode"` mode, both the default and `"auto"` give adaptive steps.
+    tolerance : float, optional
+        The relative error allowed in each adaptive step of an ODE or a history, from 1e-13 to
+        0.01. The default is 1e-8.
+    save_every : float, default 1.0
+        The years between reported times. It must divide `stop - start`.
+    initial : mapping or xarray.Dataset, optional
+        The start state: `{compartment: count}`, with 0 wherever no count is given; one time of an
+        earlier result; or a result of `particle_filter`. No history is then solved. By default
+        the run starts from the end of the model's history.
+    record : list of str, optional
+        The compartments, flows and outputs to keep. A flow is kept as its count. By default, all
+        compartments and outputs are kept.
+    threads : int, optional
+        The number of threads that share the runs. By default, one for each core that this process
+        may use.
+    progress : bool, optional
+        Whether to show a progress bar on standard error. By default, only on a terminal.
+    out : str or path, optional
+        A NetCDF file to stream the result to, in place of holding it in memory. The result then
+        reads from the file only what is used, and an interrupted run resumes when the same call
+        is repeated.
+    client : dask.distributed.Client, optional
+        A Dask client, whose workers take the place of the threads.
+
+    Returns
+    -------
+    xarray.Dataset
+        One variable for each recorded name, by `scenario`, `time` and its own strata. There is
+        also a `replicate` dimension in stochastic mode, and a `draw` dimension if `parameters`
+        has arrays.
+
+    Raises
+    ------
+    InputError
+        If a name or value is not valid, or the result would not fit in memory without `out`.
+    SimulationError
+        If the run cannot continue, for instance because rate × dt passes 1.
+    FileError
+        If `out` cannot be written, is another kind of file, has too little room, or is in use by
+        another run.
+
+    Warns
+    -----
+    StochTBWarning
+        If an input is valid but probably not what was meant.
+
+    See Also
+    --------
+    save : Write the result to a file.
+    rerun : Repeat a saved run.
+
+    Notes
+    -----
+    Within one release, a replicate's path depends on the seed, the number of its draw and its own
+    number. It does not depend on `threads`, `record`, `save_every`, or the other replicates and
+    scenarios in the run. NumPy's global generator is not used.
+
+    Ctrl-C stops a run. `simulate` can be called from several threads at once, and from processes
+    forked after a run.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> scenarios = ["standard", "tb_rif_high"]
+    >>> result = stochtb.simulate(model, scenarios=scenarios, replicates=20, seed=1)
+    >>> dict(result["incidence"].sizes)
+    {'scenario': 2, 'replicate': 20, 'time': 11}
+
+    Solve the ODE for three values of a parameter:
+
+    >>> draws = {"self_cure_rate": [0.08, 0.1, 0.12]}
+    >>> result = stochtb.simulate(model, mode="ode", scenarios=["standard"], parameters=draws)
+    >>> result["incidence"].dims
+    ('scenario', 'draw', 'time')
     """
     keywords, means = split_keywords(locals())
     definition = definition_of(means.pop("model"))
