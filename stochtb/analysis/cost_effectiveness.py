@@ -45,15 +45,68 @@ def cost_effectiveness(
     dalys: str = "dalys",
     thresholds: float | Iterable[float] | None = None,
 ) -> xr.Dataset:
-    """By `scenario`: its `cost`, `dalys_averted`, `icer` and whether it is `dominated`.
+    """Compare scenarios by their discounted costs and DALYs, and find the efficient frontier.
 
-    discount: a year, for costs and DALYs alike. The first year is not discounted.
-    baseline: by default, the result's first scenario.
-    cost, dalys: the names of two counts. Less is better in both.
-    thresholds: what a DALY is worth, in the cost's unit. By default they span the ICERs.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result with at least two scenarios. A Dataset with no `time` is taken to hold totals,
+        and is not discounted.
+    discount : float, default 0.03
+        The annual discount rate, for costs and DALYs alike. The first year is not discounted.
+    baseline : str, optional
+        The scenario to compare with. By default, the result's first.
+    cost : str, default "cost"
+        The count that holds the costs.
+    dalys : str, default "dalys"
+        The count that holds the health lost, so that less is better.
+    thresholds : float or list of float, optional
+        The willingness to pay for a DALY averted, in the unit of `cost`. By default, a result
+        with draws gets a series of thresholds that spans the ICERs.
 
-    The `icer` runs along the frontier, and is NaN for the cheapest scenario and for those off it.
-    With draws, `probability_best` and `evpi` are by `threshold`.
+    Returns
+    -------
+    xarray.Dataset
+        These variables, by `scenario`:
+
+        - `cost`: the mean discounted total.
+        - `extra_cost`, `dalys_averted`: the mean differences from the baseline. Each has a `_low`
+          and a `_high`, between which lie 95% of paired runs.
+        - `cost_per_daly`: `extra_cost` / `dalys_averted`. It is negative for a saving, and NaN
+          where nothing is averted.
+        - `icer`: the same ratio against the next cheaper scenario on the frontier. It is NaN for
+          the cheapest, and for those off the frontier.
+        - `dominated`: whether the scenario is off the frontier.
+        - `dominance`: "strong" if another scenario averts as much for no more, "extended" if a
+          mix of two does, and otherwise empty. Of two identical scenarios, the later is dominated.
+
+        With draws or `thresholds`, there is also a dimension `threshold`:
+
+        - `net_benefit`: each scenario's DALYs averted times the threshold, minus its extra cost.
+        - `probability_best`, with draws only: the share of draws in which each scenario has the
+          greatest net benefit.
+        - `evpi`, with draws only: the expected value of perfect information, for the population
+          and period simulated.
+
+    Warns
+    -----
+    StochTBWarning
+        If the model has `deaths_by_age` and `life_years_lost` but they were not both recorded, or
+        if the draws have two or more replicates but too few to average out stochastic variation.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> import xarray as xr
+    >>> totals = xr.Dataset(
+    ...     {"cost": ("scenario", [0, 900, 1000]), "dalys": ("scenario", [50, 49, 40])},
+    ...     {"scenario": ["status_quo", "screening", "vaccine"]},
+    ... )
+    >>> value = stochtb.cost_effectiveness(totals)
+    >>> value["icer"].values.tolist()
+    [nan, nan, 100.0]
+    >>> value["dominance"].values.tolist()
+    ['', 'extended', '']
     """
     check_result(result, "cost_effectiveness")
     scenarios, base = paired_scenarios(result, baseline, "cost_effectiveness")

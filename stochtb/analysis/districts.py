@@ -60,12 +60,55 @@ def cluster_districts(
     clusters: int | None = None,
     sheet: str | None = None,
 ) -> xr.Dataset:
-    """Cluster districts on urban share by exact k-means, and regress treatment success on it.
+    """Cluster districts by their urban share, and regress treatment success on that share.
 
-    `table` is a DataFrame or a CSV, TSV or xlsx file with one row for each district, and
-    `urban_share` and `success` name its columns. `success={"new": ..., "retreatment": ...}` names
-    two, which adds a `patients` dimension. Without `clusters`, their number is the smallest at
-    which one more would lower the sum of squares by 10% or less.
+    Parameters
+    ----------
+    table : pandas.DataFrame or path
+        A DataFrame, or a CSV, TSV or xlsx file, with one row for each district.
+    urban_share : str, default "urban_share"
+        The column with the urban share of the population.
+    success : str or dict, default "success"
+        The column with treatment success, or two columns as `{"new": ..., "retreatment": ...}`.
+        With two, the successes and the lines also have a dimension `patients`.
+    clusters : int, optional
+        The number of clusters, up to 200. By default, the elbow rule chooses the smallest number,
+        up to 50, at which one more lowers the within-cluster sum of squares by 10% or less.
+    sheet : str, optional
+        The sheet of a workbook. By default, the one that has those columns.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables below. The attribute `unused_columns` names the columns that were not read.
+
+        - `districts`, `urban_share`, `success`: the size and means of each `cluster`. Clusters are
+          numbered from 1, the most rural.
+        - `intercept`, `slope`, `slope_standard_error`, `r_squared`, `p_value`: the line of each
+          `regression`, `clustered` and `unclustered`. What the points cannot give, such as a
+          p-value from two, is NaN.
+        - `sse`, `relative_drop`: the sum of squares with `k` clusters, and the share of it that
+          one more cluster removes.
+        - `district_cluster`, `district_urban_share`, `district_success`: each district's values,
+          by the number of its `row` in the table.
+
+    Raises
+    ------
+    InputError
+        If `clusters` is not given and no number meets the elbow rule.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> import pandas as pd
+    >>> table = pd.DataFrame(
+    ...     {"urban_share": [0.1, 0.2, 0.7, 0.8], "success": [0.89, 0.88, 0.83, 0.82]}
+    ... )
+    >>> clusters = stochtb.cluster_districts(table, clusters=2)
+    >>> clusters["urban_share"].values.round(2).tolist()
+    [0.15, 0.75]
+    >>> round(float(clusters["slope"].sel(regression="unclustered")), 3)
+    -0.1
     """
     if clusters is not None:
         clusters = checks.whole_number("clusters", clusters, 1, MAX_CLUSTERS)
@@ -127,10 +170,43 @@ def district_scenarios(
     regression: str = "clustered",
     national_urban_share: float = INDIA_URBAN_SHARE,
 ) -> dict[str, dict[str, float]]:
-    """Scenarios for india_urban_rural: `national`, then `cluster_1`, `cluster_2` and so on.
+    """Turn clusters of districts into scenarios for the model `india_urban_rural`.
 
-    A cluster's shifts are the log-odds of the fitted success at its urban share, less those at
-    `national_urban_share`. `regression` picks the line: "clustered" or "unclustered".
+    A cluster's shift is the log-odds of the fitted success at its urban share, minus the log-odds
+    at `national_urban_share`.
+
+    Parameters
+    ----------
+    clusters : xarray.Dataset
+        What `cluster_districts` returns, or a selection of its clusters.
+    regression : {"clustered", "unclustered"}, default "clustered"
+        Whether to use the line through the clusters' means or that through the districts.
+    national_urban_share : float, default 0.3114
+        The urban share that has no shift. The default is India's in Census 2011.
+
+    Returns
+    -------
+    dict
+        The scenarios `national`, which has no shift, and `cluster_1`, `cluster_2` and so on. Each
+        sets `success_shift_new` and `success_shift_retreatment`: to the same value if the table
+        had one column of success, and each from its own line if it had two.
+
+    Raises
+    ------
+    InputError
+        If the line gives a success outside 0 to 1 at any of those urban shares.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> import pandas as pd
+    >>> table = pd.DataFrame(
+    ...     {"urban_share": [0.1, 0.2, 0.7, 0.8], "success": [0.89, 0.88, 0.83, 0.82]}
+    ... )
+    >>> clusters = stochtb.cluster_districts(table, clusters=2)
+    >>> scenarios = stochtb.district_scenarios(clusters)
+    >>> {name: round(x["success_shift_new"], 2) for name, x in scenarios.items()}
+    {'national': 0.0, 'cluster_1': 0.15, 'cluster_2': -0.34}
     """
     if not _is_clustering(clusters):
         raise InputError(

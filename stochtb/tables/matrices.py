@@ -17,12 +17,33 @@ _PLACEHOLDER = re.compile(r"[XV]\d+")  # R's names for columns that have none
 
 
 def read_matrix(path: Source, *, sheet: str | None = None) -> pd.DataFrame:
-    """A square matrix from a CSV, TSV or xlsx file, for `Model.contact_matrix`.
+    """Read a square matrix, such as one of contacts, for `Model.contact_matrix`.
 
-    It may have labels along its top, down its first column too, or none. Or it may be a list in
-    three columns: the row, the column and the value.
+    The table may have labels along its top, down its first column too, or none. It may also be a
+    list in three columns: the row, the column and the value.
 
-    sheet: needed only if a workbook has several.
+    Parameters
+    ----------
+    path : path or pandas.DataFrame
+        A CSV, TSV or xlsx file, or a DataFrame.
+    sheet : str, optional
+        The sheet to read. It is needed only if a workbook has several.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The matrix, with the labels that the table has.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> with open("contacts.csv", "w") as file:
+    ...     for line in [",child,adult", "child,8,4", "adult,2,9"]:
+    ...         print(line, file=file)
+    >>> stochtb.read_matrix("contacts.csv")
+           child  adult
+    child    8.0    4.0
+    adult    2.0    9.0
     """
     grid = read_grid(path, "matrix", sheet=sheet)
     width = max(map(extent, [grid.header, *(cells for _, cells in grid.rows)]))

@@ -19,15 +19,32 @@ _PERIODS = ("period", "date", "month", "quarter")  # serve for want of a time or
 def read_schedule(
     path: Source, column: str | None = None, *, between: str = "linear", sheet: str | None = None
 ) -> Schedule:
-    """A schedule from a CSV, TSV or xlsx file, or a DataFrame, with a column `time` or `year`.
+    """Read a `Schedule` from a table of times and values.
 
-    That column, or one called `period`, can hold periods such as 2019Q1, each read as its start.
+    Parameters
+    ----------
+    path : path or pandas.DataFrame
+        A CSV, TSV or xlsx file, or a DataFrame. Its column of times, such as `time`, `year` or
+        `period`, can hold periods such as 2019Q1, each of which is read as its start.
+    column : str, optional
+        The column of values. By default `value`, or else the only other column with numbers.
+    between : {"linear", "step"}, default "linear"
+        How the value moves between the times, as in `Schedule`.
+    sheet : str, optional
+        The sheet to read. It is needed only if several sheets of a workbook have these columns.
 
-    column: the one that holds the values. By default `value`, or else the only other column.
-    between: "linear" or "step", as in `Schedule`.
-    sheet: needed only if several sheets of a workbook have these columns.
+    Returns
+    -------
+    Schedule
+        The values by time, to be given to a parameter.
 
-    Rows can be in any order. One with an empty value is left out, with a warning.
+    Examples
+    --------
+    >>> import stochtb
+    >>> import pandas as pd
+    >>> plan = pd.DataFrame({"Year": [2010, 2013], "Coverage": ["0%", "80%"]})
+    >>> stochtb.read_schedule(plan) == stochtb.Schedule({2010: 0.0, 2013: 0.8})
+    True
     """
     named = [] if column is None else [column]
     optional = [*TIMES, *([] if named else [_VALUE])]

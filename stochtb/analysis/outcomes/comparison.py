@@ -45,13 +45,43 @@ _AVERTED = {
 
 
 def compare(result: Data, baseline: str | None = None, *, percent_reduction: bool = False) -> Data:
-    """Each scenario minus the baseline, in the same draw and replicate.
+    """Subtract the baseline from each scenario, within each draw and replicate.
 
-    The baseline is by default the result's first scenario, and stays in the answer as zeros.
-    If the result is backed by a file, differences are computed only as they are read.
+    If the result is backed by a file, the differences are computed only as they are read.
 
-    percent_reduction: give 100 × (baseline − scenario) / baseline instead, which is NaN where the
-        baseline is 0 and is held in memory. For totals of counts, use `averted`.
+    Parameters
+    ----------
+    result : xarray.Dataset or xarray.DataArray
+        A result with at least two scenarios, or one of its variables.
+    baseline : str, optional
+        The scenario to compare with. By default, the result's first.
+    percent_reduction : bool, default False
+        Give 100 × (baseline − scenario) / baseline for each run instead. This is NaN where the
+        baseline is 0, and is always held in memory.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        Every variable that has a `scenario` dimension, as differences. The baseline stays among
+        the scenarios, as zeros, and the attribute `difference_from` names it.
+
+    See Also
+    --------
+    averted : Totals of counts, whose percent reduction is a ratio of means.
+
+    Notes
+    -----
+    In a small stochastic population the mean of each run's percent reduction is biased, so use
+    `averted` for counts.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> result = stochtb.simulate(model, mode="ode", scenarios=["standard", "tb_rif_high"])
+    >>> fall = stochtb.compare(result["incidence"], percent_reduction=True)
+    >>> round(float(fall.sel(scenario="tb_rif_high", time=2020)))
+    12
     """
     check_result(result, "compare", arrays=True)
     scenarios, base = paired_scenarios(result, baseline, "compare")
@@ -75,16 +105,59 @@ def averted(
     stop: float | None = None,
     level: float = 0.95,
 ) -> xr.Dataset:
-    """What each other scenario averts, by `scenario` and `output`: the baseline's total less its.
+    """Estimate the cases, deaths or other counts that each scenario averts.
 
-    baseline: by default, the result's first scenario.
-    outputs: names of counts, which are added up over time and over any strata. Of the default
-        two, a model needs only one.
-    start, stop: saved times that bound the period. By default, the first and the last.
-    level: of both intervals. `*_mean_low` to `*_mean_high` is the Monte Carlo confidence interval
-        of the mean, and `*_run_low` to `*_run_high` holds that share of single paired runs.
+    Each output is added up over the period and over any strata, and the scenario's total is
+    subtracted from the baseline's in the same draw and replicate.
 
-    A tie counts in `chance_tied`, and not in `chance_better`.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result with at least two scenarios.
+    baseline : str, optional
+        The scenario to compare with. By default, the result's first.
+    outputs : str or list of str, default ("new_cases", "tb_deaths")
+        The outputs to add up. They must be counts, integrals or weighted sums of them: a stock or
+        a rate is refused. Of the default two, a model needs only one.
+    start, stop : float, optional
+        The saved times that bound the period. By default, the first and the last.
+    level : float, default 0.95
+        The coverage of every interval.
+
+    Returns
+    -------
+    xarray.Dataset
+        These variables, by `scenario` (without the baseline) and `output`:
+
+        - `baseline_total`: the baseline's mean total.
+        - `averted`: the mean number averted. It is positive if the scenario has fewer.
+        - `averted_mean_low`, `averted_mean_high`: the Monte Carlo confidence interval of that
+          mean, from Student's t.
+        - `averted_run_low`, `averted_run_high`: the central interval of single paired runs.
+        - `percent_reduction`: 100 × `averted` / `baseline_total`.
+        - `percent_mean_low`, `percent_mean_high`: its Monte Carlo confidence interval, by the
+          delta method.
+        - `percent_run_low`, `percent_run_high`: the central interval of each pair's own percent
+          reduction, among the pairs whose baseline is not 0.
+        - `chance_better`: the share of pairs in which the scenario's total is strictly lower.
+        - `chance_tied`: the share in which the totals are equal. In the rest, it is higher.
+        - `count`: the number of pairs used, which are those without NaN.
+
+        With a single run, every interval is NaN and the two shares are 0 or 1.
+
+    See Also
+    --------
+    visibility : Whether the effect would show between two independent populations.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> result = stochtb.simulate(model, mode="ode", scenarios=["standard", "tb_rif_high"])
+    >>> impact = stochtb.averted(result, start=2010, stop=2020)
+    >>> cases = impact.sel(scenario="tb_rif_high", output="new_cases")
+    >>> round(float(cases["averted"])), round(float(cases["percent_reduction"]), 1)
+    (130, 8.4)
     """
     check_result(result, "averted")
     scenarios, base = paired_scenarios(result, baseline, "averted")

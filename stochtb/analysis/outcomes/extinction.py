@@ -35,13 +35,50 @@ def extinction(
     *,
     select: Select | None = None,
 ) -> xr.Dataset:
-    """The chance that some compartments are all empty.
+    """Estimate the probability that a strain, or a set of compartments, dies out.
 
-    `at_time` is the chance that they are empty at each time, and `by_time` that they have been at
-    some saved time up to then. Each comes with its `_mcse` and `_count`.
+    Use a stochastic result, because the fractions of people in the other modes never reach zero.
 
-    compartments: their names. By default, every one that holds people at the levels selected.
-    select: the levels to count, such as {"strain": "mdr"}. Other strata are counted whole.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result in which all the compartments to be counted were recorded.
+    compartments : str or list of str, optional
+        The compartments that must all be empty. By default, every compartment that holds people
+        at the selected levels, including latent and cured people.
+    select : dict, optional
+        A level or a list of levels for each stratum, such as `{"strain": "mdr"}`. Several levels
+        are counted together, and strata that are not named are counted whole.
+
+    Returns
+    -------
+    xarray.Dataset
+        These variables, by `scenario` and `time`. The attribute `event` lists what was counted.
+
+        - `at_time`: the probability that the compartments are all empty at that time.
+        - `by_time`: the probability that they have been empty at some saved time up to then,
+          including the first.
+        - `at_time_mcse`, `by_time_mcse`: the Monte Carlo standard errors. They are 0 if no run,
+          or every run, had the event.
+        - `at_time_count`, `by_time_count`: the number of runs used, which are those that are not
+          NaN at that time, or at some time up to then.
+
+    Notes
+    -----
+    A compartment that lacks the selected stratum also counts if the model starts it empty, it is
+    entered only from a selected level, and it leads back to that level and no other. The
+    second-line compartments of `india_urban_rural` count as MDR in this way.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> result = stochtb.simulate(model, scenarios=["standard"], replicates=100, seed=1)
+    >>> gone = stochtb.extinction(result, "active", select={"strain": "mdr"})
+    >>> gone.attrs["event"]
+    'nobody is in active (strain=mdr)'
+    >>> gone["by_time"].dims
+    ('scenario', 'time')
     """
     check_result(result, "extinction")
     check_not_compared(result, "extinction")

@@ -27,11 +27,42 @@ _GIVEN = {"incidence": "incidence_2015", "tb_deaths": "deaths_2015"}  # paramete
 
 
 def milestones(result: xr.Dataset, level: float = 0.95) -> xr.Dataset:
-    """The fall from 2015 in `incidence` and in `tb_deaths`, beside the End TB Strategy's.
+    """Compare each scenario's fall in TB since 2015 with the End TB Strategy's milestones.
 
-    It is by `scenario`, `output` and `year`, for those of 2020, 2025, 2030 and 2035 that the result
-    covers. `fall` is the mean, in percent, and `fall_low` to `fall_high` holds `level` of runs.
-    `probability_met` is the share of runs that reach the `milestone`.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result with the rate `incidence` and the number `tb_deaths`, saved at each whole year.
+    level : float, default 0.95
+        The share of runs that lie between `fall_low` and `fall_high`.
+
+    Returns
+    -------
+    xarray.Dataset
+        These variables, by `scenario`, `output` and calendar `year`, for those of 2020, 2025, 2030
+        and 2035 that the result covers:
+
+        - `milestone`: the fall that the Strategy calls for, in percent.
+        - `fall`: the mean fall from 2015, in percent.
+        - `fall_low`, `fall_high`: the central interval of the fall in single runs.
+        - `probability_met`: the share of runs that reach the milestone.
+
+    Notes
+    -----
+    The values for 2015 come from the result if it covers that year. Otherwise they come from the
+    parameters `incidence_2015` and `deaths_2015`, in which a fitted country carries those of its
+    best fit, and `population` must have been recorded.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> result = stochtb.simulate(model, mode="ode", scenarios=["tb_rif_high"], stop=2031)
+    >>> progress = stochtb.milestones(result).sel(scenario="tb_rif_high", output="incidence")
+    >>> progress["year"].values.tolist()
+    [2020, 2025, 2030]
+    >>> progress["probability_met"].values.tolist()
+    [0.0, 0.0, 0.0]
     """
     falls = xr.concat([yearly_falls(result, name) for name in MILESTONES], "output")
     aims = xr.DataArray(

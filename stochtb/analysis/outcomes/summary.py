@@ -22,12 +22,50 @@ def summarize(
     outputs: str | Iterable[str] | None = None,
     quantiles: float | Iterable[float] = (0.025, 0.5, 0.975),
 ) -> Data:
-    """Pool draws and replicates into a last dimension, `statistic`.
+    """Summarise the runs of a result by their mean, spread and quantiles.
 
-    Its labels are "mean", "sd", "mcse" (the Monte Carlo standard error of the mean), one such as
-    "2.5%" for each quantile, and "count": the runs used, which are those that are not NaN.
+    Draws and replicates are pooled. NaN values, such as a ratio with nobody in its denominator,
+    are left out, so the statistics describe only the runs in which the value exists.
 
-    outputs: the names of the variables to summarize. By default, all.
+    Parameters
+    ----------
+    result : xarray.Dataset or xarray.DataArray
+        A result or one of its variables, or the differences that `compare` returns.
+    outputs : str or list of str, optional
+        The variables to summarise. By default, all of them.
+    quantiles : float or list of float, default (0.025, 0.5, 0.975)
+        The quantiles to give, each from 0 to 1. They are interpolated linearly.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        The same variables, with a last dimension `statistic` in place of `draw` and `replicate`.
+        An output that is itself called `statistic` becomes `statistic_`. The statistics are:
+
+        - `mean`, `sd`: the mean and sample standard deviation of the runs.
+        - `mcse`: the Monte Carlo standard error of the mean.
+        - `2.5%`, `50%` and so on: the quantiles.
+        - `count`: the number of runs used, which are those that are not NaN.
+
+    Notes
+    -----
+    The replicates of one draw are not independent, so with several draws `mcse` comes from the
+    variation between draws. It treats them as a random sample, which tends to overstate the error
+    of a Latin hypercube. If you chose the values yourself, select one draw at a time.
+
+    A single run, deterministic or not, has a mean and a median. Its `sd`, `mcse` and other
+    quantiles are NaN.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> result = stochtb.simulate(model, scenarios=["standard"], replicates=100, seed=1)
+    >>> summary = stochtb.summarize(result["incidence"])
+    >>> summary.dims
+    ('scenario', 'time', 'statistic')
+    >>> summary["statistic"].values.tolist()
+    ['mean', 'sd', 'mcse', '2.5%', '50%', '97.5%', 'count']
     """
     check_result(result, "summarize", arrays=True, particles=True)
     levels: dict[str, float] = _read_quantiles(quantiles)

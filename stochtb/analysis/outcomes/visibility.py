@@ -61,16 +61,64 @@ def visibility(
     select: Select | None = None,
     **settings: Any,
 ) -> xr.Dataset:
-    """The chance of seeing an effect by comparing two independent populations of each size.
+    """Estimate the probability that an effect would be seen in a population of a given size.
 
-    One has the scenario and one the baseline. The effect is visible if they differ, in the
-    direction of the mean effect, by more than two baseline populations do in `level` of cases.
+    Two independent populations of the same size are compared, one with the scenario and one with
+    the baseline. The effect is visible if they differ, in the direction of the mean effect, by
+    more than the gap that two baseline populations stay within.
 
-    scenario, baseline: names of the model's scenarios, or of those given as `scenarios`.
-    output: a count is added up over the run, and anything else is read at the last time.
-    populations: sizes to try. By default `population`, or else 10,000, 100,000 and 1,000,000.
-    select: the levels of the output to use, such as {"strain": "mdr"}.
-    settings: keywords of `simulate`. Without draws, there are 1,000 replicates by default.
+    Parameters
+    ----------
+    model : Model
+        The model to run.
+    scenario : str
+        One of the model's scenarios, or one that is defined in `scenarios`.
+    baseline : str, optional
+        The scenario to compare with. By default, the first.
+    output : str, default "new_cases"
+        A count is added up over the run. Any other output is read at the last time.
+    populations : int or list of int, optional
+        The sizes to try. By default, `population` if that is given, and otherwise 10,000, 100,000
+        and 1,000,000.
+    level : float, default 0.95
+        The share of pairs of baseline populations that stay within the gap. A scenario with no
+        effect is seen with a probability of about (1 − `level`) / 2.
+    select : dict, optional
+        A level or a list of levels of the output to use, such as `{"strain": "mdr"}`.
+    **settings
+        Passed on to `simulate`. The mode must be stochastic. By default there are 1,000
+        replicates, or 100 with draws.
+
+    Returns
+    -------
+    xarray.Dataset
+        These variables, by `population`:
+
+        - `chance_visible`: the probability that the effect is visible.
+        - `chance_visible_mcse`: its bootstrap standard error.
+        - `chance_lower`: the probability that the population with the scenario has the strictly
+          lower value.
+        - `baseline_mean`: the baseline's mean value.
+        - `difference`: the scenario's mean value minus the baseline's.
+        - `noise`: the gap that two baseline populations stay within. It is NaN if there are too
+          few runs: under 19 at a `level` of 0.95.
+        - `count`: the number of comparisons used.
+
+    Notes
+    -----
+    Each size takes three ensembles, whose independent seeds are made from `seed`: one of the
+    scenario and two of the baseline. With draws, the populations that are compared share their
+    parameter values, and one `noise` serves all the draws.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> seen = stochtb.visibility(
+    ...     model, "tb_rif_high", populations=[10_000, 10_000_000], replicates=200, seed=1
+    ... )
+    >>> (seen["chance_visible"] > 0.8).values.tolist()
+    [False, True]
     """
     definition, level = definition_of(model), read_level(level)
     output = read_name(output, definition.variables, "output")

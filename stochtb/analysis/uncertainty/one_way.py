@@ -25,15 +25,44 @@ def one_way(
     history: History = "rerun",
     **settings: Any,
 ) -> xr.Dataset:
-    """The outputs over `parameter` and `end` (low, base, high), with one parameter moved at a time.
+    """Move each parameter in turn to each end of its range: a one-way sensitivity analysis.
 
-    outputs: by default, the model's headline.
-    vary: as in `sample`. The ends of a distribution are its 2.5th and 97.5th percentiles.
-    history: "rerun" solves it for each run; "base" starts all from the state of the base values.
-    settings: keywords of `simulate`. The mode is "deterministic" unless given, and replicates are
-        averaged. `parameters` gives the base values.
+    Parameters
+    ----------
+    model : Model
+        The model to run.
+    outputs : str or list of str, optional
+        The outputs to analyse. By default, the model's headline outputs.
+    vary : str, dict or list, optional
+        The parameters and their ranges, as in `sample`. The ends of a distribution are its 2.5th
+        and 97.5th percentiles.
+    history : {"rerun", "base"}, default "rerun"
+        The state that each run starts from, as in `propagate`.
+    **settings
+        Passed on to `simulate`. Here the mode is "deterministic" by default, replicates are
+        averaged, and `parameters` gives base values in place of the model's.
 
-    The coordinate parameter_value holds the ends. One that cannot run gives NaN and a warning.
+    Returns
+    -------
+    xarray.Dataset
+        Each output by `parameter` and `end` (`low`, `base`, `high`), and by `scenario`, `time` and
+        its strata. The coordinate `parameter_value` holds the values used.
+
+    Warns
+    -----
+    StochTBWarning
+        If an end cannot run, in which case it gives NaN. The attribute `ends_failed` counts such
+        ends, and `failed_ends` has their reasons as JSON.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> ends = stochtb.one_way(model, "incidence", vary={"self_cure_rate": (0.08, 0.12)})
+    >>> ends["incidence"].dims
+    ('parameter', 'end', 'scenario', 'time')
+    >>> ends["parameter_value"].values.round(2).tolist()
+    [[0.08, 0.1, 0.12]]
     """
     definition = definition_of(model)
     keywords = runs.own_keywords(definition, outputs, settings)

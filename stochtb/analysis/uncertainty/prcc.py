@@ -29,19 +29,49 @@ def prcc(
     averted: bool = False,
     baseline: str | None = None,
 ) -> xr.DataArray:
-    """The rank correlation of `values` with each parameter, adjusted for all the others.
+    """Compute the partial rank correlation coefficient of an outcome with each parameter.
 
-    draws: what `sample` returns, a DataFrame, a file or {name: values}. Any quantity can be a
-        column. Or a result with draws.
-    values: a DataArray over `draw`, or an array whose first axis is the draws. It may hold only
-        some of the draws, which are matched by label. Replicates are averaged. With a result, it
-        is the name of an output, and these apply:
-    parameters: drawn ones, or outputs to read at the last time. By default, all that were drawn.
-    averted: use the total of the output that each scenario averts.
-    baseline: use differences from this scenario. For `averted`, it is by default the first.
+    Call it with draws and the values that they gave, or with a result and the name of an output.
+    The last three arguments apply only to the second form. Replicates are averaged.
 
-    The answer is over `parameter` and the other dimensions of `values`. Draws whose value is NaN
-    are left out, and the coordinate draws_used counts the rest.
+    Parameters
+    ----------
+    draws : xarray.Dataset, pandas.DataFrame, dict or path
+        What `sample` returns, `{name: values}`, a table, or a result with draws. Any quantity can
+        be a column, including an output. Parameters that `sample` made follow others are left out.
+    values : xarray.DataArray, array or str
+        The outcome. A DataArray is matched by its `draw` labels, so it may lack some draws, while
+        a plain array needs one row for each draw. With a result, give the name of an output.
+    parameters : str or list of str, optional
+        The parameters to correlate with. By default, all that were drawn. A recorded output can
+        be among them, and is read at the last time.
+    averted : bool, default False
+        Take as the outcome the total of a count that each scenario averts.
+    baseline : str, optional
+        Take as the outcome the differences from this scenario. With `averted`, it is by default
+        the first.
+
+    Returns
+    -------
+    xarray.DataArray
+        The coefficients, by `parameter` and the outcome's other dimensions, such as `scenario` and
+        `time`. A parameter that is constant, or fixed by the others, gives NaN.
+
+    Warns
+    -----
+    StochTBWarning
+        If the outcome is NaN in some draws. They are left out, and the coordinate `draws_used`
+        counts the rest.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> draws = stochtb.sample(model, 50, ["self_cure_rate", "mdr_relative_fitness"], seed=1)
+    >>> result = stochtb.propagate(model, draws, history="base", mode="ode", scenarios=["standard"])
+    >>> ranks = stochtb.prcc(result, "incidence").sel(scenario="standard", time=2020)
+    >>> float(ranks.sel(parameter="self_cure_rate")) < -0.5
+    True
     """
     if isinstance(draws, xr.Dataset) and isinstance(values, str):
         pairs = by_scenario(draws, values, parameters, averted, baseline)

@@ -35,15 +35,58 @@ def propagate(
     history: History = "rerun",
     **settings: Any,
 ) -> xr.Dataset:
-    """As `simulate(model, parameters=draws)`, but holding only the draws that run and pass `keep`.
+    """Run a model for many parameter draws, and keep those that run and are plausible.
 
-    keep: {output: (low, high)}, which a draw must meet at the last time in every scenario. In
-        stochastic mode it applies to the mean of the draw's replicates.
-    history: "rerun" solves it for each draw; "base" starts all from the state of the base values.
-    settings: keywords of `simulate`. `parameters` gives base values for what is not drawn.
+    This is `simulate(model, parameters=draws)`, except that it continues past a draw that cannot
+    run. In stochastic mode, a draw fails if any of its replicates does.
 
-    Kept draws keep their labels. The attributes draws_tried, draws_kept, draws_rejected and
-    draws_failed count the draws, and dropped_draws is JSON with the reason for each one missing.
+    Parameters
+    ----------
+    model : Model
+        The model to run.
+    draws : xarray.Dataset, pandas.DataFrame, dict or path
+        What `sample` returns, `{name: values}`, or a table with a row for each draw.
+    keep : dict, optional
+        Limits as `{output: (low, high)}`. A draw is kept if each output is within them, ends
+        included, at the last time, in every scenario and at every level of its strata. NaN is
+        outside any limits. In stochastic mode the test is on the mean of the draw's replicates.
+    history : {"rerun", "base"}, default "rerun"
+        With "rerun", each draw starts from its own history, which is solved again but not
+        refitted. With "base", all start from the state that the base values lead to. It has no
+        effect if `initial` is given.
+    **settings
+        Passed on to `simulate`. Here `parameters` gives base values in place of the model's, for
+        parameters that are not drawn.
+
+    Returns
+    -------
+    xarray.Dataset
+        A result that holds the kept draws under their original labels. It can be saved, loaded and
+        rerun. A rerun repeats the kept draws, without these attributes:
+
+        - `draws_tried`, `draws_kept`: the numbers of draws given and kept.
+        - `draws_rejected`, `draws_failed`: the numbers outside `keep`, and that could not run.
+        - `dropped_draws`: JSON that gives the reason for each lost draw, by its label.
+        - `keep`, `history`, `sample_scheme`, `sample_seed`: how the draws were made and run.
+
+    Raises
+    ------
+    SimulationError
+        If no draw is left.
+
+    Warns
+    -----
+    StochTBWarning
+        If any draw is lost.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> draws = stochtb.sample(model, 20, {"self_cure_rate": (0.09, 0.11)}, seed=1)
+    >>> result = stochtb.propagate(model, draws, keep={"incidence": (50, 400)}, mode="ode")
+    >>> result.attrs["draws_tried"], result.attrs["draws_kept"]
+    (20, 20)
     """
     definition, keywords = definition_of(model), read_keywords(settings, streams=True)
     limits, table = read_keep(definition, keep), read_draws(draws, definition.parameters)

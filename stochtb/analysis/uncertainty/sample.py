@@ -28,15 +28,53 @@ def sample(
     *,
     scheme: Scheme = "uniform",
 ) -> xr.Dataset:
-    """A Latin hypercube of parameter values over `draw`, for `parameters=` or `propagate`.
+    """Draw parameter values by Latin hypercube sampling.
 
-    vary: names of parameters or families, {name: (low, high)}, {name: scipy distribution},
-        {name: the parameter that it moves with}, or a list that mixes these. By default, every
-        parameter that has a range, is not a lever and is not `fixed_under` the scheme.
-    seed: without one, a seed is drawn. It is recorded in the attributes.
-    scheme: how to draw a parameter that is only named. "uniform" covers its range. "beta_gamma"
-        puts about 95% of draws within 25% of its value. "beta_gamma_narrow" does the same, but for
-        a proportion takes 25% of the lesser of the value and its complement.
+    Parameters
+    ----------
+    model : Model
+        The model whose parameters are drawn.
+    size : int
+        The number of draws.
+    vary : str, dict or list, optional
+        The parameters to vary. By default, every one that has a range and is not a schedule, a
+        lever or `fixed_under` the scheme. A list can mix these forms:
+
+        - A name, or `{name: None}`, is drawn by the scheme. A family's name stands for its
+          members, except those that the scheme cannot vary.
+        - `{name: (low, high)}` is drawn uniformly.
+        - `{name: distribution}` is drawn from a SciPy distribution, truncated to the parameter's
+          bounds. Cutting off over 0.1% of it gives a warning, and over half an error.
+        - `{name: "other"}` takes the same values as `other`, which must be varied.
+    seed : int, optional
+        The seed of the design. Without one, a seed is chosen at random.
+    scheme : {"uniform", "beta_gamma", "beta_gamma_narrow"}, default "uniform"
+        How to draw a parameter that has no distribution in `vary`. "uniform" covers its range.
+        "beta_gamma" puts about 95% of draws within 25% of its value. "beta_gamma_narrow" does the
+        same, but for a proportion takes 25% of the lesser of the value and its complement.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each parameter, by `draw`, to pass to `propagate` or as `parameters`. The
+        attributes record the seed and the scheme.
+
+    Notes
+    -----
+    Parameters are drawn independently, except for shares that must sum to 1. The shares that are
+    not varied divide the remainder in their base proportions. If all are varied, or the varied
+    ones exceed 1, they are rescaled to sum to 1, and no longer follow their distributions exactly.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> vary = ["mdr_relative_fitness", {"self_cure_rate": (0.08, 0.12)}]
+    >>> draws = stochtb.sample(model, 100, vary, seed=1)
+    >>> sorted(draws), draws.sizes["draw"]
+    (['mdr_relative_fitness', 'self_cure_rate'], 100)
+    >>> round(float(draws["self_cure_rate"].mean()), 3)
+    0.1
     """
     definition = definition_of(model)
     size = checks.whole_number("size", size, 1, MOST_LABEL + 1)

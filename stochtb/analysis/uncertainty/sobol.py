@@ -31,15 +31,51 @@ def sobol(
     history: History = "rerun",
     **settings: Any,
 ) -> xr.Dataset:
-    """Sobol indices of the outputs, over `parameter` and `order` (first, total).
+    """Estimate each parameter's share of an output's variance, as Sobol indices.
 
-    outputs: by default, the model's headline.
-    size: a power of 2. Each scenario is run size × (parameters + 2) times.
-    vary: as in `sample`.
-    seed: of the design, and of the runs in stochastic mode. Without one, a seed is drawn.
-    history: "rerun" solves it for each run; "base" starts all from the state of the base values.
-    settings: keywords of `simulate`. The mode is "deterministic" unless given, and replicates are
-        averaged. `parameters` gives the values of what is not varied.
+    The estimator is Saltelli's of 2010, from `scipy.stats.sobol_indices`.
+
+    Parameters
+    ----------
+    model : Model
+        The model to run.
+    outputs : str or list of str, optional
+        The outputs to analyse. By default, the model's headline outputs.
+    size : int, default 1024
+        The base sample size, a power of 2. Each scenario is run `size` × (parameters + 2) times.
+    vary : str, dict or list, optional
+        The parameters and their distributions, as in `sample`.
+    seed : int, optional
+        The seed of the design, and of the runs in stochastic mode. Without one, a seed is chosen
+        at random.
+    history : {"rerun", "base"}, default "rerun"
+        The state that each run starts from, as in `propagate`.
+    **settings
+        Passed on to `simulate`. Here the mode is "deterministic" by default, replicates are
+        averaged, and `parameters` gives base values for the parameters that are not varied.
+
+    Returns
+    -------
+    xarray.Dataset
+        The indices of each output by `parameter` and `order` (`first`, `total`), and by
+        `scenario`, `time` and its strata. They are NaN for an output that is constant, or that is
+        NaN in any run.
+
+    Raises
+    ------
+    SimulationError
+        If any run fails, because the estimator needs them all. The message counts the failures
+        and names the end of the range that they lean towards.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> vary = ["self_cure_rate", "mdr_relative_fitness"]
+    >>> indices = stochtb.sobol(model, "incidence", size=32, vary=vary, seed=1, history="base")
+    >>> total = indices["incidence"].sel(order="total", scenario="standard", time=2020)
+    >>> total.to_series().idxmax()
+    'self_cure_rate'
     """
     definition, seed = definition_of(model), read_seed(seed)
     keywords = runs.own_keywords(definition, outputs, settings, seed=seed)

@@ -19,12 +19,36 @@ _ODE_DIVISIONS = (4, 32, 256)
 def step_check(
     model: Model, outputs: Any = None, *, relative: bool = True, **settings: Any
 ) -> xr.Dataset:
-    """How far the outputs at dt are above those of each `against`: "half_step" and "ode".
+    """Measure how much of a result is due to the length of the time step.
 
-    outputs: by default, the model's headline.
-    relative: as a share of the value compared against, or else in the output's own unit.
-    settings: keywords of `simulate`. The mode is "deterministic" unless given. In stochastic mode
-        the means of the replicates are compared, so chance is part of the difference.
+    The model is run at `dt`, at `dt / 2`, and as an ODE with a step of `dt / 4` or less.
+
+    Parameters
+    ----------
+    model : Model
+        The model to run.
+    outputs : str or list of str, optional
+        The outputs to analyse. By default, the model's headline outputs.
+    relative : bool, default True
+        Give each gap as a share of the value compared against, or else in the output's own unit.
+    **settings
+        Passed on to `simulate`. Here the mode is "deterministic" by default, and replicates are
+        averaged.
+
+    Returns
+    -------
+    xarray.Dataset
+        How far each output at `dt` lies above the other two runs, by `against` (`half_step`,
+        `ode`), and by `scenario`, `time` and its strata.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> gaps = stochtb.step_check(model, "incidence", dt=1 / 12)
+    >>> worst = abs(gaps["incidence"]).max(["scenario", "time"])
+    >>> round(float(worst.sel(against="ode") / worst.sel(against="half_step")))
+    2
     """
     definition = definition_of(model)
     keywords = runs.own_keywords(definition, outputs, settings, seed=read_seed(None))

@@ -11,13 +11,41 @@ from stochtb.model.checks import read_names
 
 
 def variance_split(result: Data, outputs: Any = None, *, relative: bool = False) -> Data:
-    """The variance of each output, split over `source` (parameters, chance).
+    """Split an output's variance into parameter uncertainty and stochastic variation.
 
-    `result` is a stochastic run with draws, or something worked out from one. Both parts are
-    unbiased, so that of the parameters can be below 0 where it is small.
+    Parameters
+    ----------
+    result : xarray.Dataset or xarray.DataArray
+        A stochastic result with at least two draws and two replicates, or something worked out
+        from one, such as a difference between scenarios. Replicates that are NaN are left out.
+    outputs : str or list of str, optional
+        The variables to split. By default, all that have draws and replicates.
+    relative : bool, default False
+        Give shares of the total instead of variances, counting a negative part as 0.
 
-    outputs: by default, every variable with draws and replicates.
-    relative: give shares of the total instead, counting a part below 0 as 0.
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        Each variable, with a dimension `source` in place of `draw` and `replicate`:
+
+        - `parameters`: the variance of the draws' means, minus the stochastic variation that is
+          left in those means.
+        - `chance`: the stochastic variation, which is the mean variance within a draw.
+
+    Notes
+    -----
+    Both parts are unbiased for independent draws, even with two replicates, so `parameters` can
+    come out below 0. A Latin hypercube of n draws raises it by about 1 part in n.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> draws = stochtb.sample(model, 20, "self_cure_rate", seed=1)
+    >>> result = stochtb.propagate(model, draws, scenarios=["standard"], replicates=5, seed=1)
+    >>> shares = stochtb.variance_split(result["incidence"].sel(time=2020), relative=True)
+    >>> shares["source"].values.tolist(), round(float(shares.sum()), 6)
+    (['parameters', 'chance'], 1.0)
     """
     check_result(result, "variance_split", arrays=True)
     if isinstance(result, xr.DataArray):

@@ -50,13 +50,39 @@ class Counts(NamedTuple):
 def read_counts(
     counts: Any, *, district: Any = None, columns: Any = None, sheet: str | None = None
 ) -> pd.DataFrame:
-    """One district's `period` and `count`, from a CSV, TSV or xlsx file, or a DataFrame.
+    """Read one district's counts by month, quarter or year, as `forecast` does.
 
-    The table can be long, or wide with years down or across. An empty cell is missing, never 0.
+    The table can be long or wide, and can hold several districts.
 
-    district: the one to read, if there are several.
-    columns: headers that are not the usual ones, by part: "period", "year", "count" and "district".
-    sheet: needed only if several sheets of a workbook could be the counts.
+    Parameters
+    ----------
+    counts : path, pandas.DataFrame, pandas.Series or dict
+        A CSV, TSV or xlsx file, a DataFrame, or a Series or dictionary of counts by period.
+    district : str, optional
+        The district to read, if there are several.
+    columns : dict, optional
+        Any headers that are not the usual ones, under the keys "period", "year", "count" and
+        "district", as in `{"period": "diag.ym", "count": "new.cases"}`.
+    sheet : str, optional
+        The sheet to read. It is needed only if several sheets of a workbook could be the counts.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `period` and `count`, with a row for every period from the first count to the
+        last. A missing count is NaN, never 0.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"year": [2024], "Q1": [210], "Q2": [None], "Q3": [198], "Q4": [225]})
+    >>> stochtb.read_counts(table)
+       period  count
+    0  2024Q1  210.0
+    1  2024Q2    NaN
+    2  2024Q3  198.0
+    3  2024Q4  225.0
     """
     found = counts_of(counts, district, columns, sheet)
     return pd.DataFrame({"period": list(map(str, found.periods)), "count": found.values})
