@@ -22,7 +22,43 @@ def rerun(
     out: str | os.PathLike[str] | None = None,
     client: Any = None,
 ) -> xr.Dataset:
-    """Run again the whole of what made a saved result, with the model that it carries."""
+    """Repeat the run that made a result, using the model and settings that the result carries.
+
+    It needs nothing but the file, and it repeats the whole run even if only a selection was saved.
+
+    Parameters
+    ----------
+    path : str, path or xarray.Dataset
+        A saved result, or one in memory. Results that were joined, as by `xarray.concat`, are
+        refused, because they carry only the first one's settings.
+    threads : int, optional
+        As for `simulate`.
+    progress : bool, optional
+        As for `simulate`.
+    out : str or path, optional
+        As for `simulate`.
+    client : dask.distributed.Client, optional
+        As for `simulate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The new result.
+
+    Warns
+    -----
+    StochTBWarning
+        If the result has another `random_stream`, as every stochastic result of release 0.1 has.
+        The replicates then differ, but their distribution does not.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> result = stochtb.simulate(stochtb.load_model("india_inh_rif"), replicates=5, seed=1)
+    >>> stochtb.save(result, "india.nc")
+    >>> stochtb.rerun("india.nc").equals(result)
+    True
+    """
     with nullcontext(path) if isinstance(path, xr.Dataset) else load(path, lazy=True) as saved:
         attrs = saved.attrs
         definition, settings = origin_to_repeat(saved, "This result" if saved is path else path)

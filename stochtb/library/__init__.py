@@ -14,7 +14,19 @@ from stochtb.model.model import Model
 
 
 def list_models() -> list[str]:
-    """The names of the built-in models."""
+    """List the built-in models.
+
+    Returns
+    -------
+    list of str
+        Their names in alphabetical order, as `load_model` takes them.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> stochtb.list_models()
+    ['country', 'india_inh_rif', 'india_urban_rural', 'india_xpert', 'preventive_treatment']
+    """
     return sorted(module.name for module in iter_modules(__path__) if module.ispkg)
 
 

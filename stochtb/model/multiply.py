@@ -15,10 +15,34 @@ _POINTS = 33  # between two knots, where the product of two lines is a curve
 
 @dataclass(frozen=True)
 class Multiply:
-    """In a scenario, a factor on the value that a parameter would otherwise have, draw by draw.
+    """In a scenario, a factor on the value that a parameter would otherwise have.
 
-    `{"transmission_rate": Multiply(0.5)}` halves transmission, whatever was fitted or drawn for it.
-    The factor can be a `Schedule`, such as `Schedule({2025: 1, 2030: 0.5})`.
+    It applies draw by draw, so it suits a parameter that is fitted or drawn. One factor can serve
+    a whole family of parameters.
+
+    Parameters
+    ----------
+    factor : float or Schedule
+        The factor, which is at least 0. A fall of 20% is `Multiply(0.8)`.
+
+    Notes
+    -----
+    A product outside the parameter's bounds is refused, and the message names its draw. If the
+    model has a scenario of the same name that sets the parameter, the factor applies to that
+    scenario's value, or replaces its factor. The `parameters` of `simulate` cannot take a factor.
+
+    Examples
+    --------
+    Halve transmission between 2012 and 2015, whatever its value:
+
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> halved = stochtb.Multiply(stochtb.Schedule({2012: 1, 2015: 0.5}))
+    >>> scenarios = {"standard": {}, "halved": {"transmission_rate": halved}}
+    >>> result = stochtb.simulate(model, mode="ode", scenarios=scenarios)
+    >>> usual, lower = result["incidence"].sel(time=2020).values
+    >>> bool(lower < usual)
+    True
     """
 
     factor: float | Schedule

@@ -37,13 +37,46 @@ def _operators(op: Callable[[Any, Any], Any]) -> tuple[_Method, _Method]:
 
 @dataclass(frozen=True, init=False)
 class Schedule(Refusing):
-    """Values at given times, such as `Schedule({2020: 0.0, 2023: 0.8})`.
+    """A value that changes over time, for use wherever a parameter or a rate takes a number.
 
-    `between="linear"` joins the points with straight lines; `"step"` holds each value until the
-    next time. The first value holds before the first time, and the last after the last.
+    The first value holds before the first time, and the last value after the last. Call a schedule
+    with a time to get its value then.
 
-    If a value is a parameter, as in `Schedule({2010: p.early, 2020: p.late})`, the result is an
-    `Expression` to use in rates, and the parameters can be set, drawn and fitted.
+    Parameters
+    ----------
+    points : mapping
+        `{time: value}`, with times as numbers, in years. If any value is a parameter, as in
+        `Schedule({2010: p.early, 2020: p.late})`, the result is an `Expression` to use in rates,
+        and those parameters can be set, drawn and fitted.
+    between : {"linear", "step"}, default "linear"
+        `"linear"` joins the points with straight lines. `"step"` holds each value until the next
+        time.
+
+    Attributes
+    ----------
+    times, values : tuple of float
+        The points, in order of time.
+
+    See Also
+    --------
+    read_schedule : Make a schedule from a table.
+
+    Notes
+    -----
+    Arithmetic on schedules, such as `1 - coverage`, gives a schedule wherever the answer is again
+    made of straight lines or steps.
+
+    Months can be written to three decimals. A time up to 0.0005 years after the start of a step,
+    and at most 5% of the step, counts as that start.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> coverage = stochtb.Schedule({2020: 0.0, 2024: 0.8})
+    >>> coverage(2015), coverage(2022), coverage(2030)
+    (0.0, 0.4, 0.8)
+    >>> stochtb.Schedule({2020: 0.0, 2024: 0.8}, between="step")(2022)
+    0.0
     """
 
     times: tuple[float, ...]

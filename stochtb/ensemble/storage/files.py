@@ -61,12 +61,44 @@ RESULT, FIT = (
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str], *, force: bool = False) -> None:
-    """Write a result to a NetCDF-4 file.
+    """Write a result to a NetCDF-4 file, compressed without loss.
 
     An existing file is replaced only once the new one is complete, so a save that fails or is
     interrupted leaves it whole.
 
-    force: replace a file even if it is not a result.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result, or a selection or summary of one.
+    path : str or path
+        The file to write, such as `"india.nc"`.
+    force : bool, default False
+        Replace the file even if it is not a result, and accept a name that suggests another format.
+
+    Raises
+    ------
+    FileError
+        If the file cannot be written, or may not be replaced.
+
+    See Also
+    --------
+    load : Read the file back.
+
+    Notes
+    -----
+    The new file is written beside its destination and then renamed. A process that is killed
+    outright can leave a hidden `.stochtb-*.partial` file there, which is safe to delete.
+
+    `save` and `load` can be called from several threads, which take turns because HDF5 is not
+    thread-safe. Do not use other NetCDF code in another thread at the same time.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> result = stochtb.simulate(stochtb.load_model("india_inh_rif"), replicates=5, seed=1)
+    >>> stochtb.save(result.sel(time=[2015, 2020]), "india.nc")
+    >>> stochtb.load("india.nc")["time"].values.tolist()
+    [2015.0, 2020.0]
     """
     if not isinstance(result, xr.Dataset):
         advice = "Call its .to_dataset() first." if isinstance(result, xr.DataArray) else ""
@@ -92,9 +124,44 @@ def save(result: xr.Dataset, path: str | os.PathLike[str], *, force: bool = Fals
 
 
 def load(path: str | os.PathLike[str], *, lazy: bool = False) -> xr.Dataset:
-    """Read a saved result into memory, and close the file.
+    """Read a saved result.
 
-    With `lazy`, values are read only as they are used, until the result's `close()`.
+    Values and their types come back exactly, and times stay floats. Nothing in the file is
+    executed.
+
+    Parameters
+    ----------
+    path : str or path
+        A file written by `save`, by `simulate(out=...)` or by `stochtb run`.
+    lazy : bool, default False
+        Read values only as they are used, and keep the file open until the result's `close()`.
+        By default, everything is read into memory and the file is closed.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result, with its attributes.
+
+    Raises
+    ------
+    FileError
+        If the file is missing, cut short, from another program, in a newer format or too large
+        for memory.
+
+    See Also
+    --------
+    save : Write a result. Its notes on threads apply here too.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> result = stochtb.simulate(stochtb.load_model("india_inh_rif"), replicates=5, seed=1)
+    >>> stochtb.save(result, "india.nc")
+    >>> stochtb.load("india.nc").identical(result)
+    True
+    >>> with stochtb.load("india.nc", lazy=True) as saved:
+    ...     saved["incidence"].sel(scenario="standard", time=2020).values.shape
+    (5,)
     """
     return read_dataset(path, "result", lazy)
 

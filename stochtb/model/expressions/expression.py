@@ -138,7 +138,35 @@ def _comparison(a: Expression, b: Any, equal: bool) -> Expression:
 
 
 class Expression(Refusing):
-    """Arithmetic on parameters, compartments and time. It is data: nothing is computed yet."""
+    """A formula for a rate or an output, which has no value until the model runs.
+
+    You do not create one directly. A model's parameters, compartments, `population` and `time` are
+    expressions, and so is any arithmetic on them with numbers and schedules.
+
+    - The arithmetic operators are `+ - * / **` and `abs`.
+    - The comparisons `< <= > >= == !=` give 1 or 0, level by level. One that involves the time
+      reads it at the start of the step, so it never splits a step, and it cannot use `==` or `!=`.
+    - `& | ^ ~` combine comparisons, as in `(model.time >= 2020) & (model.time < 2025)`.
+    - Any other operator raises a `ModelError`.
+
+    Strata are matched by name, as in xarray. Where two operands have different levels of a stratum,
+    the result has the levels that they share.
+
+    See Also
+    --------
+    exp, log, sqrt, sin, cos : In place of the `math` module. NumPy's versions work too.
+    minimum, maximum, where : In place of `min`, `max` and `if`.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.Model("example")
+    >>> strain = model.stratum("strain", ["sensitive", "mdr"])
+    >>> active = model.compartment("active", strata=strain, initial=[90, 10])
+    >>> share = model.output("share", active / active.sum())
+    >>> stochtb.simulate(model, mode="ode")["share"].sel(time=0).values.tolist()
+    [[0.9, 0.1]]
+    """
 
     _noun = "an expression"
     _advice = "Use + - * / **, comparisons, abs(), .sel() or stochtb.where."
@@ -148,7 +176,28 @@ class Expression(Refusing):
         self._nodes = np.asarray(nodes, dtype=np.int64).reshape(shape(axes))
 
     def sel(self, /, **levels: str | Sequence[str]) -> Expression:
-        """Select by level. One level drops the stratum; a list of levels keeps it."""
+        """Select by level.
+
+        Parameters
+        ----------
+        **levels : str or list of str
+            The levels to take from each stratum named. One level drops the stratum, and a list of
+            levels keeps it.
+
+        Returns
+        -------
+        Expression
+            A selection from a compartment can still be either end of a flow.
+
+        Examples
+        --------
+        >>> import stochtb
+        >>> model = stochtb.Model("example")
+        >>> age = model.stratum("age", ["0-4", "5-14", "15+"])
+        >>> risk = age.map({"15+": 0.1}, otherwise=0.2)
+        >>> risk.sel(age="15+"), risk.sel(age=["0-4", "5-14"])
+        (<Expression()>, <Expression(age)>)
+        """
         axes, nodes = dict(self._axes), self._nodes
         for name, chosen in levels.items():
             self._require(name)
@@ -168,7 +217,27 @@ class Expression(Refusing):
         return Expression(self._scope, axes, nodes)
 
     def rename(self, /, **names: str) -> Expression:
-        """Give strata other names, so that they no longer line up with their namesakes."""
+        """Rename strata, so that they no longer line up with the strata that had the same names.
+
+        Parameters
+        ----------
+        **names : str
+            The new name of each stratum named.
+
+        Returns
+        -------
+        Expression
+            The same values, under the new names.
+
+        Examples
+        --------
+        >>> import stochtb
+        >>> model = stochtb.Model("example")
+        >>> strain = model.stratum("strain", ["sensitive", "mdr"])
+        >>> latent = model.compartment("latent", strata=strain)
+        >>> latent.rename(strain="previous") * strain.map(mdr=0.7, otherwise=1)
+        <Expression(previous, strain)>
+        """
         for name in names:
             self._require(name)
         axes = {names.get(name, name): levels for name, levels in self._axes.items()}
@@ -177,7 +246,28 @@ class Expression(Refusing):
         return Expression(self._scope, axes, self._nodes)
 
     def sum(self, *strata: str) -> Expression:
-        """The sum over the named strata, or over all of them."""
+        """Sum over the named strata, or over all of them.
+
+        Parameters
+        ----------
+        *strata : str
+            The names of the strata to sum over. By default, all.
+
+        Returns
+        -------
+        Expression
+            The sum, by any strata that remain.
+
+        Examples
+        --------
+        >>> import stochtb
+        >>> model = stochtb.Model("example")
+        >>> age = model.stratum("age", ["child", "adult"])
+        >>> strain = model.stratum("strain", ["sensitive", "mdr"])
+        >>> active = model.compartment("active", strata=(age, strain))
+        >>> active.sum("age"), active.sum()
+        (<Expression(strain)>, <Expression()>)
+        """
         for name in strata:
             self._require(name)
         summed = {n: levels for n, levels in self._axes.items() if n in strata or not strata}
@@ -187,7 +277,27 @@ class Expression(Refusing):
             return Expression(self._scope, kept, list(map(self._scope.total, rows.tolist())))
 
     def sum_by(self, *strata: str) -> Expression:
-        """The sum over every stratum but the named ones."""
+        """Sum over every stratum but the named ones.
+
+        Parameters
+        ----------
+        *strata : str
+            The names of the strata to keep.
+
+        Returns
+        -------
+        Expression
+            The sum, by those strata.
+
+        Examples
+        --------
+        >>> import stochtb
+        >>> model = stochtb.Model("example")
+        >>> age = model.stratum("age", ["child", "adult"])
+        >>> strain = model.stratum("strain", ["sensitive", "mdr"])
+        >>> model.compartment("active", strata=(age, strain)).sum_by("age")
+        <Expression(age)>
+        """
         for name in strata:
             self._require(name)
         others = [name for name in self._axes if name not in strata]
@@ -195,7 +305,18 @@ class Expression(Refusing):
 
     @property
     def integral(self) -> Expression:
-        """For outputs: the integral over the interval that ends at each saved time."""
+        """The integral over the interval that ends at each saved time. Only outputs can use it.
+
+        Examples
+        --------
+        >>> import stochtb
+        >>> model = stochtb.Model("example")
+        >>> people = model.compartment("people", initial=1000)
+        >>> lived = model.output("person_years", model.population.integral)
+        >>> result = stochtb.simulate(model, mode="ode", save_every=5)
+        >>> result["person_years"].values.round().tolist()
+        [[0.0, 5000.0, 5000.0]]
+        """
         if self._uses() & TALLY:
             raise ModelError("A count or an integral already covers the interval: use it as it is.")
         return self._combine("integral", self)
