@@ -247,7 +247,7 @@ def test_the_manual_has_the_step_of_each_built_in_model(name):
     model = stochtb.load_model(name)
     attrs = simulate(model, dt="auto", replicates=1).attrs
     row = f"| `{name}` | 1/{1 / model.dt:.0f} | 1/{1 / attrs['dt']:.0f} | {attrs['dt_error']:.2%} |"
-    assert row in (ROOT / "docs/how-to/running.md").read_text(encoding="utf-8")
+    assert row in (ROOT / "docs/method/step.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow
