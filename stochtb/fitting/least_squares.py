@@ -57,24 +57,85 @@ def calibrate(
     sheet: str | None = None,
     **settings: Any,
 ) -> Fit:
-    """The values of the parameters in `fit` that bring the model nearest to the targets.
+    """Find the parameter values that bring a model nearest to its targets, by least squares.
 
-    targets: a DataFrame, a file, {column: values} or a list of rows, with the columns `output`,
-        `time` and `value`, and optionally `low` and `high` (a 95% interval) or `sd`,
-        `scenario` (by default the first), `since`, `unit` and one for each stratum. A count, or a
-        rate made from counts, covers the year that ends at its time, or is summed from `since`.
-        `active[mdr]` is one level of `active`.
-    fit: names of parameters or families, {name: (low, high)}, or a list that mixes these.
-        Without priors, (low, high) bounds the search, which is otherwise over all valid values.
-    priors: "ranges", or {name: scipy distribution} for some and the ranges for the rest. A range,
-        the model's or the one in `fit`, is then the prior's 95%, and the fit is the mode.
-    roughness: for schedules whose knots are in `fit`, the standard deviation of the change in
-        slope at a knot, or {knot: that}. For a rate, 0.02 is 2% a year.
-    parameters: values to hold, and starting values for those in `fit`. By default, the model's.
-    sheet: needed only if several sheets of a workbook could be the targets.
-    settings: keywords of `simulate`. The mode is "ode" unless it is given as "deterministic".
+    With `priors`, the fit is the mode of the posterior. The search is local, and needs no seed.
 
-    Each of the result's `problems` is also issued as a warning.
+    Parameters
+    ----------
+    model : Model
+        The model to fit.
+    targets : path, DataFrame, dict or list
+        A CSV, TSV or xlsx file, a DataFrame, `{column: values}` or a list of rows. A row is
+        `{column: value}`, `(output, time, value)` or `(output, time, value, low, high)`. The guide
+        "Fit a model to your targets" describes these columns and the optional ones.
+    fit : str, list or dict
+        The parameters to fit: names of parameters or families, `{name: (low, high)}`, or a list
+        that mixes these. Without `priors`, `(low, high)` bounds the search, which otherwise covers
+        all valid values. Of shares that must sum to 1, leave at least one out: those that are not
+        fitted take the remainder in proportion.
+    priors : "ranges" or dict, optional
+        With `"ranges"`, each parameter's range, or its `(low, high)` in `fit`, is the central 95%
+        of its prior. `{name: distribution}` gives some parameters a continuous SciPy distribution
+        instead, cut off at the parameter's bounds or at its `(low, high)` in `fit`. By default
+        there are no priors.
+    roughness : float or dict, optional
+        Penalises bends in a schedule whose knots are fitted. It is the standard deviation of the
+        change in slope at each inner knot, so a smaller number gives a straighter trend. One number
+        serves every schedule that has three or more knots, at least one of them fitted, and
+        `{knot: number}` serves the schedules of the parameters named. By default there is no
+        penalty.
+    parameters : dict, optional
+        Values to hold, and starting values for the parameters in `fit`. By default, the model's.
+    sheet : str, optional
+        The sheet to read, if several sheets of a workbook could be the targets.
+    **settings
+        Keywords of `simulate`, such as `scenarios`, `tolerance`, `threads` and `progress`. Here
+        `mode` is `"ode"`, the default, or `"deterministic"`. `stop`, `save_every` and `record` have
+        no effect, and `client` is refused.
+
+    Returns
+    -------
+    Fit
+        The fitted values, each target beside the model's value, and any problems.
+
+    Warns
+    -----
+    StochTBWarning
+        For each of the fit's `problems`. More than three of one kind are summed up in one. Before
+        the search, it warns of:
+
+        - a column that is not used;
+        - counts without `since` that are less than a year apart;
+        - a time that is on another clock than the model's;
+        - an empty `scenario` under a named one;
+        - percent signs on only part of an interval;
+        - a target with both an interval and an `sd`, which is weighted by the interval;
+        - a value without a unit that is over 20 times from the model's starting value, on the side
+          that a mistaken percentage or denominator would explain.
+
+        After the search, it warns of:
+
+        - a target that is missed, or a series whose level or trend is not followed;
+        - a value that is outside its plausible range, or at a bound of the search;
+        - a parameter that has no effect on the targets or, without priors, almost none;
+        - without priors, parameters that the targets cannot tell apart;
+        - a search that stopped next to values that cannot run, or that did not settle.
+
+    See Also
+    --------
+    posterior : Sample the whole posterior, to carry its uncertainty into projections.
+    who_targets : Make targets from WHO's estimates.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> targets = [("incidence", 2020, 190, 160, 226)]  # output, time, value, low, high
+    >>> fit = stochtb.calibrate(model, targets, "transmission_rate")
+    >>> round(float(fit.table["fitted"].iloc[0]))
+    190
+    >>> result = stochtb.simulate(model, parameters=fit.parameters, replicates=10, seed=1)
     """
     with gathering() as said:
         objective = Objective(model, targets, fit, parameters, sheet, priors, roughness, **settings)

@@ -40,18 +40,61 @@ class _Fitted(ABC):
 
     @property
     def series(self) -> pd.DataFrame:
-        """A row for each output that has targets at several times: how well the fit follows it.
+        """How well the fit follows each output that has targets at several times.
 
-        `level` is how far the fit is above the targets on average, and `trend` and `fitted_trend`
-        are the yearly changes of the targets and of the fit, all as shares. `follows_level` and
-        `follows_trend` are False where the difference is large, or else moderate and clear.
+        It compares weighted straight lines through the targets and through the fitted values, on
+        a log scale if all are positive. A series of only two times is not judged, and a fit to
+        counts has no series.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each series, with its `output` and `scenario`, and these columns:
+
+            - `targets`, `met`: how many targets it has, and how many are met.
+            - `level`: how far the fit is above the targets on average, so -0.25 is 25% below.
+            - `trend`, `fitted_trend`: the yearly change of the targets and of the fit, as shares.
+            - `follows_level`: False if the gap in logarithms is over 0.2, or over 0.1 and clear.
+            - `follows_trend`: False if that gap changes between the first time and the last by
+              over 0.5, or by over 0.2 and clearly.
+
+        Notes
+        -----
+        A difference is clear if it is over three standard errors. These come from the targets'
+        intervals or, with five or more times, from their scatter if that is less. All of these
+        limits are stochtb's own choice.
+
+        Examples
+        --------
+        >>> import stochtb
+        >>> model = stochtb.load_model("india_inh_rif")
+        >>> targets = [("incidence", 2015, 175, 140, 220), ("incidence", 2020, 170, 135, 215)]
+        >>> fit = stochtb.calibrate(model, targets, "transmission_rate")
+        >>> fit.series[["output", "targets", "met"]]
+              output  targets  met
+        0  incidence        2    2
         """
         return follow(self.table)
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write a NetCDF file, whole or not at all, for `load_fit` or for a study's `fit`.
+        """Write the fit to a NetCDF file, for `load_fit` or for a study's `fit`.
 
-        force: replace a file even if it is not a fit.
+        The file is written whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An earlier fit of that name is replaced.
+        force : bool, default False
+            Whether to replace a file even if it is not a fit.
+
+        Examples
+        --------
+        >>> import stochtb
+        >>> model = stochtb.load_model("india_inh_rif")
+        >>> targets = [("incidence", 2020, 190, 160, 226)]  # output, time, value, low, high
+        >>> fit = stochtb.calibrate(model, targets, "transmission_rate")
+        >>> fit.save("fit.nc")
         """
         values, data, own = self._stored()
         # A null keeps the place of a parameter whose values are in the chains.
@@ -105,18 +148,58 @@ class _Fitted(ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(_Fitted):
-    """What `calibrate` found.
+    """A least-squares fit, as `calibrate` returns it.
 
-    parameters: for `simulate`: those that were given, with the fitted ones over them. A result
-        that is made from them shows this fit, and keeps its problems.
-    table: each target beside its `fitted` value and that one's approximate 95% interval, its
-        `residual` in standard deviations, and whether it is `met`.
-    problems: what to know before using the fit, in sentences. They are also issued as warnings.
-    estimates: a row for each fitted parameter, with its `start` and `fitted` values, the `low`
-        and `high` bounds of the search, an approximate 95% interval from `fitted_low` to
-        `fitted_high`, its range and `prior`, the share of their spread that the interval keeps
-        (`spread_kept`), and whether the data `hardly_moved` it.
-    model, options: the name and the variant of the model that was fitted.
+    It prints as tables of its parameters, series and targets, and `plot.fit` draws it.
+
+    Attributes
+    ----------
+    parameters : dict
+        The values that were given, with the fitted ones over them, ready for `simulate`.
+    table : pandas.DataFrame
+        Each target beside its `fitted` value, that value's approximate 95% interval (`fitted_low`,
+        `fitted_high`), its `residual` in standard deviations, and whether it is `met`.
+    problems : list of str
+        What to know before using the fit, in sentences. They were also issued as warnings.
+    estimates : pandas.DataFrame
+        A row for each fitted parameter, with these columns:
+
+        - `start`, `fitted`: where the search began and ended.
+        - `fitted_low`, `fitted_high`: an approximate 95% interval.
+        - `low`, `high`: the bounds of the search, which are not an interval.
+        - `range_low`, `range_high`: its range, or the central 95% of its distribution.
+        - `prior`: its prior, in words.
+        - `spread_kept`: its standard deviation as a share of its prior's or, without priors, the
+          width of its interval as a share of its range's.
+        - `hardly_moved`: whether it keeps over 80% of that spread, and is within half a standard
+          deviation of its prior's middle or, without priors, of its start.
+    model : str
+        The name of the model that was fitted.
+    options : dict
+        The options that chose the model's variant.
+
+    Notes
+    -----
+    A result that is made from `parameters` records this fit in its attribute `fit`, and keeps its
+    problems among its warnings. That also holds for a fit that was saved and loaded. A later fit
+    that holds these values repeats their problems, and using them in a model of another name or
+    other options gives a warning.
+
+    The values are plain numbers, which are recognised as the very objects that the fit gave out.
+    So `fit.parameters | {"name": 2}` keeps the link, and a report then names any fitted value that
+    was replaced. Arithmetic, a DataFrame or a file of your own loses the link. To use the values
+    in another process, send the fit itself.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> targets = [("incidence", 2020, 190, 160, 226)]  # output, time, value, low, high
+    >>> fit = stochtb.calibrate(model, targets, "transmission_rate")
+    >>> list(fit.parameters)
+    ['transmission_rate']
+    >>> bool(fit.table["met"].all()), fit.problems
+    (True, [])
     """
 
     parameters: dict[str, Any]
@@ -151,16 +234,53 @@ class Fit(_Fitted):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Posterior(_Fitted):
-    """Draws of the fitted parameters, and the evidence on whether to trust them.
+    """A Bayesian fit, as `posterior` returns it: the draws, and whether to trust them.
 
-    table: each target beside the median and 95% interval of the model's value. For counts, each
-        report beside the median and interval predicted from those before it, and its `p_value`.
-    diagnostics: each parameter's median and 95% interval, R-hat and effective sample sizes, and
-        how far the data moved it, as in a `Fit`.
-    problems: plain sentences, which were also issued as warnings.
-    steps: that each walker took after the warm-up.
-    runs: of the model or its filter, in the search, the warm-up and the sampling.
-    particles: in each filter, or 0 for a fit to targets.
+    Attributes
+    ----------
+    model : str
+        The name of the model that was fitted.
+    options : dict
+        The options that chose the model's variant.
+    table : pandas.DataFrame
+        Each target beside the median (`fitted`) and 95% interval (`fitted_low`, `fitted_high`) of
+        the model's value. That interval leaves out the target's own error. In a fit to counts, each
+        report stands beside the median and 95% interval that are predicted from the reports before
+        it, and its `p_value`.
+    diagnostics : pandas.DataFrame
+        A row for each fitted parameter, with these columns:
+
+        - `median`, `low`, `high`: its median and 95% interval.
+        - `r_hat`: the rank-normalised split R-hat, across the walkers.
+        - `ess_bulk`, `ess_tail`: the effective sample sizes of the bulk and of the 5% tails.
+        - `autocorrelation_time`: in steps.
+        - `range_low`, `range_high`, `prior`, `spread_kept`, `hardly_moved`: its prior, and how far
+          the data moved it, as in the `estimates` of a `Fit`.
+    converged : bool
+        Whether every parameter passed every check of convergence.
+    problems : list of str
+        What to know before using the fit, in sentences. They were also issued as warnings.
+    seed : int
+        The seed that was given or drawn.
+    walkers : int
+        The number of chains.
+    steps : int
+        The steps that each walker took after the warm-up.
+    runs : int
+        The runs of the model, or of its filter, in the search, the warm-up and the sampling.
+    particles : int
+        The particles in each filter, or 0 for a fit to targets.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> targets = [("incidence", 2020, 160, 140, 183)]
+    >>> fit = stochtb.posterior(model, targets, "transmission_rate", priors="ranges", seed=1)
+    >>> fit.converged, fit.walkers
+    (True, 32)
+    >>> list(fit.diagnostics.index)
+    ['transmission_rate']
     """
 
     model: str
@@ -181,18 +301,71 @@ class Posterior(_Fitted):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """1,000 draws, or all if there are fewer, ready for `simulate`."""
+        """The given values and 1,000 draws, or all if there are fewer, ready for `simulate`.
+
+        Examples
+        --------
+        >>> import stochtb
+        >>> model = stochtb.load_model("india_inh_rif")
+        >>> targets = [("incidence", 2020, 160, 140, 183)]
+        >>> fit = stochtb.posterior(model, targets, "transmission_rate", priors="ranges", seed=1)
+        >>> fit.parameters["transmission_rate"].shape
+        (1000,)
+        """
         return self.draws(min(_USUAL_DRAWS, self.walkers * self.steps))
 
     def draws(self, size: int) -> dict[str, Any]:
-        """The given parameters, and `size` draws of the fitted ones from all over the chains."""
+        """Take draws of the fitted parameters, spread evenly over all the chains.
+
+        A result that is made from the draws, or from a slice of them, records this fit and repeats
+        its problems, as it does for the `parameters` of a `Fit`.
+
+        Parameters
+        ----------
+        size : int
+            The number of draws, at most `walkers` × `steps`.
+
+        Returns
+        -------
+        dict
+            An array for each fitted parameter, and the values that were given for the others,
+            ready for `simulate`.
+
+        Examples
+        --------
+        >>> import stochtb
+        >>> model = stochtb.load_model("india_inh_rif")
+        >>> targets = [("incidence", 2020, 160, 140, 183)]
+        >>> fit = stochtb.posterior(model, targets, "transmission_rate", priors="ranges", seed=1)
+        >>> result = stochtb.simulate(model, parameters=fit.draws(20), replicates=2, seed=1)
+        >>> result.sizes["draw"]
+        20
+        """
         total = self.walkers * self.steps
         rows = spread_over(total, checks.whole_number("size", size, 1, total), self.seed)
         values = {n: x[rows] if isinstance(x, np.ndarray) else x for n, x in self._values.items()}
         return self._travelling(values)
 
     def to_arviz(self) -> Any:
-        """Every draw, with a chain for each walker: InferenceData, or a DataTree from ArviZ 1."""
+        """Give every draw to ArviZ, with a chain for each walker.
+
+        This needs `pip install 'stochtb[arviz]'`.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            `InferenceData` under ArviZ 0.x, and a `DataTree` under 1.x. Either has the groups
+            `posterior` and `sample_stats`.
+
+        Examples
+        --------
+        >>> import stochtb
+        >>> model = stochtb.load_model("india_inh_rif")
+        >>> targets = [("incidence", 2020, 160, 140, 183)]
+        >>> fit = stochtb.posterior(model, targets, "transmission_rate", priors="ranges", seed=1)
+        >>> fit.to_arviz().posterior["transmission_rate"].dims
+        ('chain', 'draw')
+        """
         try:
             import arviz
         except ImportError:
@@ -255,7 +428,33 @@ def spread_over(total: int, size: int, seed: int) -> np.ndarray:
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit | Posterior:
-    """Read what a fit's `save` or `stochtb calibrate` wrote. It equals the fit that was saved."""
+    """Read a fit that its `save` method or `stochtb calibrate` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        The fit's NetCDF file.
+
+    Returns
+    -------
+    Fit or Posterior
+        A fit that equals the one that was saved.
+
+    Raises
+    ------
+    FileError
+        If the file cannot be read, is not a fit, or is damaged.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> targets = [("incidence", 2020, 190, 160, 226)]  # output, time, value, low, high
+    >>> fit = stochtb.calibrate(model, targets, "transmission_rate")
+    >>> fit.save("fit.nc")
+    >>> stochtb.load_fit("fit.nc") == fit
+    True
+    """
     data = read_dataset(path, "fit")
     try:
         return _fit_from(data)

@@ -54,21 +54,82 @@ def posterior(
     max_steps: int = MAX_STEPS,
     **settings: Any,
 ) -> Posterior:
-    """Sample the parameters in `fit`, given the priors and either targets or counts.
+    """Sample the posterior of a model's parameters, given targets or reported counts.
 
-    targets: as for `calibrate`, but each needs its 95% interval, `low` and `high`, or an `sd`.
-    fit: names, whose priors cover their ranges, or {name: (low, high)}, or a list that mixes these.
-    counts: in place of targets, reports as for `particle_filter`. The stochastic model is then
-        fitted, by particle MCMC.
-    particles: in each filter of the counts. By default, the warm-up finds how many are enough.
-    priors, roughness: as for `calibrate`. Without `priors`, each is uniform over its range.
-    parameters: values for the other parameters, and one of the places where the search starts.
-    sheet: needed only if several sheets of a workbook could be the table.
-    seed: without one, a seed is drawn. The result records it.
-    progress: whether to show a bar. By default, only on a terminal.
-    walkers: chains that run side by side, as one batch. Multiples of 16 × threads run fastest.
-    max_steps: of each walker after the warm-up. Sampling stops sooner if it converges.
-    settings: keywords of `simulate`. The default mode is "ode", or "stochastic" for counts.
+    Targets are compared with runs that have no stochastic variation. With `counts`, the stochastic
+    model is fitted instead, by particle MCMC.
+
+    Parameters
+    ----------
+    model : Model
+        The model to fit.
+    targets : path, DataFrame, dict or list, optional
+        As for `calibrate`, but each target needs a 95% interval (`low` and `high`) or an `sd`.
+        Give either `targets` or `counts`.
+    fit : str, list or dict
+        The parameters to sample: names of parameters or families, `{name: (low, high)}`, or a list
+        that mixes these. A `(low, high)` takes the place of the parameter's own range.
+    counts : dict, Dataset, DataFrame or path, optional
+        Reports of the model's observations, as for `particle_filter`.
+    particles : int, optional
+        The particles in each filter of the `counts`. By default, the warm-up finds how many are
+        enough.
+    priors : "ranges" or dict, optional
+        As for `calibrate`. By default each prior is uniform over the parameter's range, and shares
+        that must sum to 1 are uniform over the values that the sum allows.
+    roughness : float or dict, optional
+        As for `calibrate`. By default there is no penalty.
+    parameters : dict, optional
+        Values to hold. For parameters in `fit`, they are one of the places where the search starts.
+        By default, the model's.
+    sheet : str, optional
+        The sheet to read, if several sheets of a workbook could be the table.
+    seed : int, optional
+        Fixes the draws on one installation, whatever the number of threads. By default a seed is
+        drawn, and the result records it.
+    progress : bool, optional
+        Whether to show a bar. By default it shows only on a terminal. It counts towards
+        `max_steps`, so it usually ends early.
+    walkers : int, default 32
+        The number of chains, which run as one batch. Multiples of 16 × `threads` waste no time.
+    max_steps : int, default 5000
+        The limit on each walker's steps after the warm-up, and on the warm-up itself. Sampling
+        stops sooner once the chains have converged.
+    **settings
+        Keywords of `simulate`, such as `tolerance` and `threads`. The default `mode` is `"ode"`
+        for targets, and `"stochastic"` for counts.
+
+    Returns
+    -------
+    Posterior
+        The draws, their diagnostics and any problems.
+
+    Warns
+    -----
+    StochTBWarning
+        For each of the fit's `problems`:
+
+        - The chains have not converged.
+        - A target's posterior median is outside its interval, or a target had no value.
+        - The medians do not follow a series, or a parameter's median is outside its range.
+        - A parameter is pressed against an end of a uniform prior that is not one of its bounds.
+        - Over 1% of the points tried near the posterior could not run.
+        - In a fit to counts, clearly more than 5% of the reports are outside their predicted 95%
+          intervals, or there are so few particles that the chains stick.
+
+    See Also
+    --------
+    calibrate : Find only the best values, far more quickly.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> targets = [("incidence", 2020, 160, 140, 183)]
+    >>> fit = stochtb.posterior(model, targets, "transmission_rate", priors="ranges", seed=1)
+    >>> fit.converged
+    True
+    >>> result = stochtb.simulate(model, parameters=fit.draws(20), replicates=2, seed=1)
     """
     seed = read_seed(seed)
     walkers = checks.whole_number("walkers", walkers, 4, _MOST_WALKERS)

@@ -36,12 +36,47 @@ def fit_draws(
     method: Method = "quick",
     threads: int | None = None,
 ) -> dict[str, np.ndarray]:
-    """Draws for the `parameters` of `simulate`, for a model that `fit_country` made.
+    """Draw the uncertain parameters of a fitted country, for the `parameters` of `simulate`.
 
-    The fitted parameters are drawn together, so that each draw meets the targets. Effects, costs,
-    DALY weights and the baseline's trend are drawn from their ranges.
+    The fitted parameters are drawn jointly, so that each draw agrees with the targets. The effects
+    of interventions, the costs, the DALY weights and the trend of the status quo are drawn from
+    their ranges.
 
-    method: "quick" approximates the posterior in seconds, and "bayesian" samples it in minutes.
+    Parameters
+    ----------
+    model : Model
+        A model that `fit_country` made.
+    size : int, default 200
+        The number of draws.
+    seed : int, optional
+        Makes the draws repeatable. By default they differ in each call.
+    method : {"quick", "bayesian"}, default "quick"
+        `"quick"` approximates the posterior in seconds, and `"bayesian"` samples it in minutes,
+        with much the same result.
+    threads : int, optional
+        As for `simulate`.
+
+    Returns
+    -------
+    dict
+        An array of `size` values for each parameter that is drawn.
+
+    Warns
+    -----
+    StochTBWarning
+        If over a tenth of the quick draws could not be refitted closely, or if the Bayesian
+        sampler did not converge.
+
+    Examples
+    --------
+    With WHO's files in the folder `who`:
+
+    >>> import stochtb
+    >>> model = stochtb.fit_country("Kenya", who="who")
+    >>> draws = stochtb.fit_draws(model, 20, seed=1)
+    >>> result = stochtb.simulate(model, mode="ode", parameters=draws)
+    >>> result.sizes["draw"]
+    20
     """
     definition = definition_of(model)
     if model.fit is None:

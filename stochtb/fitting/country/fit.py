@@ -51,18 +51,65 @@ def fit_country(
     until: int | None = None,
     threads: int | None = None,
 ) -> Model:
-    """The `country` model with one country's fitted values. Its `fit` is the `Fit`.
+    """Fit the `country` model to WHO's data for one country, or for a district of it.
 
-    country: a name or an ISO code.
-    who: the folder of WHO's files, or a list of them. Only the burden file is essential.
-    targets: your own, as for `calibrate`. Each replaces WHO's of the same output and time.
-    without: outputs for which WHO's estimates are not to be fitted.
-    population: of a district, today. WHO's rates are then scaled to the level of your targets.
-    costs: a table of `activity` and `cost`, in US dollars, and optionally `low` and `high`.
-    parameters: {name: value}, to hold in place of what would be fitted, read or assumed.
-    until: the last of WHO's years to use, as when testing a projection against later ones.
+    Parameters
+    ----------
+    country : str or int
+        A name or an ISO code, as for `who_targets`.
+    who : path or list of paths
+        The folder of WHO's files, or a list of the files. Only the burden file is essential.
+    targets : path, DataFrame, dict or list, optional
+        Your own targets for any of the model's outputs, as for `calibrate`. Each replaces WHO's
+        target of the same output and time, and the rest are added. Targets that are later than
+        WHO's, by up to five years, move the model's start.
+    without : str or list of str, optional
+        Outputs whose series in WHO's files are to be left out altogether.
+    population : float, optional
+        The population of a district at the model's start, at least 1,000. WHO's rates of TB are
+        then scaled to the level of your targets. By default, the whole country is fitted.
+    costs : path or DataFrame, optional
+        Your own unit costs, with the columns `activity` and `cost`, in US dollars, and optionally
+        `low`, `high` and `source`.
+    parameters : dict, optional
+        `{name: value}`, to hold in place of what would be fitted, read or assumed. Levers are
+        refused, since they belong in scenarios.
+    until : int, optional
+        The last of WHO's years to use, as when testing a projection against later years. By
+        default, the last in the files.
+    threads : int, optional
+        As for `simulate`.
 
-    The model starts where the data end. Each of the fit's `problems` is also issued as a warning.
+    Returns
+    -------
+    Model
+        The model with its fitted values, which runs for ten years from the end of the data. Its
+        attribute `fit` is the `Fit`, which is kept in the model's file and in its results.
+
+    Raises
+    ------
+    InputError
+        If WHO's files have an incidence above 0 for fewer than five years.
+
+    Warns
+    -----
+    StochTBWarning
+        For each of the fit's `problems`, such as a poor fit or data that the files lack.
+
+    See Also
+    --------
+    fit_draws : Draw the uncertain parameters of the fitted model.
+
+    Examples
+    --------
+    With WHO's files in the folder `who`:
+
+    >>> import stochtb
+    >>> model = stochtb.fit_country("Kenya", who="who")
+    >>> int(model.stop - model.start)
+    10
+    >>> "incidence" in set(model.fit.table["output"])
+    True
     """
     if population is not None and checks.number("population", population) < _FEWEST:
         raise InputError(

@@ -50,21 +50,87 @@ def forecast(
     columns: Any = None,
     sheet: str | None = None,
 ) -> xr.Dataset:
-    """Forecast a district's counts, from their past and the course that the model expects.
+    """Forecast a district's counts, and say whether any past count was unusual.
 
-    `forecast` is [replicate, time]: the reports to come, from the last one on. By `past`, each
-    `reported` count stands beside the `expected` median, its 95% interval from `low` to `high` and
-    its `p_value`, all given only the counts before it. `level`, `season`, `drift` and
-    `extra_variation` are draws of what was learnt of the district.
+    The model gives the trend, and the counts give the district's own level, season and variation.
+    The forecast begins after the last count, in periods of the same length.
 
-    counts, district, columns, sheet: as for `read_counts`.
-    population: of the district at its last count, or a table of `year` and `population`.
-    years: to forecast, rounded up to whole periods.
-    output: the model's count that is reported.
-    scenarios: as for `simulate`. They begin after the last count, and give the forecast a
-        dimension `scenario` with paired replicates.
-    parameters: values in place of the model's own.
-    until: the last period to use, such as "2024Q3".
+    Parameters
+    ----------
+    model : Model
+        A fitted country, or any model in calendar years that has a state at the first count.
+    counts : path, DataFrame, Series or dict
+        The district's counts by month or quarter, as for `read_counts`.
+    population : float, DataFrame or path, optional
+        The district's population at its last count, or a table of `year` and `population`. It sets
+        the `level` that is quoted, and hardly affects the forecast. By default, the model's.
+    years : float, default 1
+        How far to forecast, rounded up to whole periods. At most 30.
+    output : str, default "notified_cases"
+        The model's count that the district reports, such as `new_cases` or `found[mdr]`.
+    scenarios : list of str or dict, optional
+        Scenarios as for `simulate`, which begin after the last count. They give `forecast` a first
+        dimension `scenario`, with paired replicates. By default, the model's first scenario alone.
+    parameters : dict, optional
+        Single values in place of the model's own.
+    replicates : int, default 4000
+        The number of simulated futures.
+    seed : int, optional
+        By default a seed is drawn, and the result records it. The p-values depend on neither
+        `seed` nor `replicates`.
+    until : str, optional
+        The last period to use, such as `"2024Q3"`. By default, that of the last count.
+    district : str or int, optional
+        The district to read, if the table has several.
+    columns : dict, optional
+        Headers that are not the usual ones, as for `read_counts`.
+    sheet : str, optional
+        The sheet to read, if several sheets of a workbook could be the counts.
+
+    Returns
+    -------
+    xarray.Dataset
+        `write_report` makes a page of it, and `save` and `load` keep it.
+
+        - `forecast`, by `replicate` and `time`: the counts to come. Each `time` is the end of its
+          `period`.
+        - `reported`, by `past`: each count, or NaN where it is missing. `past_period` names them.
+        - `expected`, `low`, `high`, by `past`: the count's median and 95% interval, given only the
+          counts before it. The first two counts have none.
+        - `p_value`, by `past`: the probability that an ordinary period is as far out, in either
+          direction. A count outside its interval has a value under 0.05, and is called unusual.
+        - `level`, by `replicate`: the ratio of the district's counts to the model's, at the last
+          count.
+        - `season`, by `replicate` and `part_of_year`: the factor for each month or quarter.
+        - `drift`, by `replicate`: the relative standard deviation of a year's change in the level.
+        - `extra_variation`, by `replicate`: the relative standard deviation of a period's own
+          variation, beyond the Poisson.
+
+    Warns
+    -----
+    StochTBWarning
+        - If there are under two years of counts.
+        - If the level is over ten times the model's, or under a tenth of it.
+        - If clearly more than 5% of the periods are unusual.
+        - If the counts have an abrupt break, or the last count is extreme.
+        - If `scenarios` are given, but the counts end before the model's start.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> counts = {
+    ...     "year": [2016, 2017, 2018],
+    ...     "Q1": [392, 385, 371],
+    ...     "Q2": [421, 398, 402],
+    ...     "Q3": [366, 358, 349],
+    ...     "Q4": [348, 339, 335],
+    ... }
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> outlook = stochtb.forecast(model, counts, population=900_000, output="new_cases", seed=1)
+    >>> outlook["period"].values.tolist()
+    ['2019Q1', '2019Q2', '2019Q3', '2019Q4']
+    >>> outlook["forecast"].shape
+    (4000, 4)
     """
     definition, seed = definition_of(model), read_seed(seed)
     replicates = checks.whole_number("replicates", replicates, 1)

@@ -49,21 +49,74 @@ def particle_filter(
     sheet: str | None = None,
     **settings: Any,
 ) -> xr.Dataset:
-    """Filter a model that has observations through its reports.
+    """Estimate the likelihood of reported counts, and the model's state given them.
 
-    By `time`, the result has the `log_likelihood` of each report given those before, whose sum is
-    the whole; the effective sample size, `ess`; and the filtered mean of each compartment and
-    observation, as `mean_NAME`. Each compartment holds the particles at the last time, so that
-    `simulate(model, initial=filtered)` continues from them.
+    Parameters
+    ----------
+    model : Model
+        A model that has at least one observation, from `Model.observe`.
+    counts : dict, Dataset, DataFrame or path
+        The reports, with a column `time` or `period` and a column for each observation that was
+        reported. An observation with strata has a column for each level, such as `reported[mdr]`.
+        For a model with a single observation, any table that `read_counts` takes will serve.
+    particles : int, optional
+        The number of particles, which are the result's replicates. By default 10,000, or as many as
+        `initial` has.
+    sheet : str, optional
+        The sheet to read, if several sheets of a workbook could be the reports.
+    **settings
+        Keywords of `simulate`, except `out` and `client`. These work differently here:
 
-    counts: {column: values}, a DataFrame or a file, with a column `time` or `period` and one for
-        each observation. A count covers the time since the row before, or its period. An empty
-        report adds 0, and its count still restarts.
-    particles: by default 10,000, or those of `initial`.
-    sheet: needed only if several sheets of a workbook could be the reports.
-    settings: keywords of `simulate`. `record` names the variables whose particles are kept at every
-        time. `save_every` is the interval that each count covers. The scenario is the model's first
-        unless others are named. Arrays in `parameters` give each draw a filter of its own.
+        - `scenarios` is by default the model's first. Several add a dimension `scenario`.
+        - Arrays in `parameters` give each draw a filter of its own, as for a likelihood profile.
+        - `start` is by default the model's, or the first period's if that is earlier. `population`
+          is the total at that time.
+        - `stop` is by default the last report. The particles run on to a later one.
+        - `save_every` is the interval that each count covers, for tables that leave rows out.
+        - `record` names the variables whose particles are kept at every time. By default, none.
+        - In a `mode` that is not stochastic there is one particle, and steps are of `dt`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The numbers are the same on any number of threads, and `save` and `load` keep them.
+
+        - `log_likelihood`, by `time`: that of each time's reports given those before, with every
+          constant included. Its sum is the log-likelihood of all the reports.
+        - `ess`, by `time`: the effective sample size of the particles' weights.
+        - `mean_NAME`, by `time`: the mean of each compartment and observation, given the reports
+          up to then.
+        - Each compartment, by `replicate`: the particles at the last time, all of equal weight.
+          `simulate(model, initial=filtered)` resumes from them.
+        - Each variable in `record`, by `replicate` and `time`: the particles at each time, given
+          the reports up to then. A replicate is not a path over time.
+
+    Warns
+    -----
+    StochTBWarning
+        - If no particle can explain a report. Its log-likelihood is then -inf and its `ess` is 0,
+          and the filter continues as if that report were empty.
+        - If the estimate is rough: `ess` is under 10, and under 2% of the particles.
+        - If most rows are evenly spaced, but a count covers over 1.5 times the usual interval since
+          the row before it, or since the start.
+
+    See Also
+    --------
+    posterior : Fit the model's parameters to the same counts.
+    forecast : Forecast a district's notifications from a fitted country.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.Model("clinic", start=2022, stop=2025, dt=1 / 24)
+    >>> ill = model.compartment("ill", initial=20)
+    >>> onset = model.flow("onset", None, ill, 20)
+    >>> found = model.flow("found", ill, None, 1.0)
+    >>> reported = model.observe("reported", found.count + 0.1)
+    >>> counts = {"period": ["2022Q1", "2022Q2", "2022Q3"], "reported": [4, 7, 5]}
+    >>> filtered = stochtb.particle_filter(model, counts, seed=1)
+    >>> filtered["log_likelihood"].shape, filtered["ill"].shape
+    ((3,), (10000,))
     """
     definition = definition_of(model)
     keywords, means = split_keywords(filter_keywords(settings, particles))

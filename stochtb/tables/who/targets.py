@@ -30,16 +30,81 @@ def who_targets(
     model: Model | None = None,
     time_zero: float | None = None,
 ) -> pd.DataFrame:
-    """WHO's estimates for a country, as a table of targets: output, time, value, low and high.
+    """Turn WHO's estimates for a country into targets for `calibrate` or `posterior`.
 
-    `paths` is WHO's burden file, its MDR/RR-TB file, a list of both, or their folder. `country` is
-    a name or an ISO code. `years` are WHO's, by default all; the year Y is the time Y + 1, less
-    `time_zero`, the calendar year that begins at the model's time 0.
+    Parameters
+    ----------
+    paths : path or list of paths
+        WHO's burden file, its MDR/RR-TB file, a list of both in any order, or their folder. Each
+        may be CSV, TSV or xlsx, with WHO's short headers or the long ones of its data dictionary.
+        In a folder, the names must begin as WHO's do. Two downloads of one file are refused.
+    country : str or int
+        WHO's name, a common one such as `"Vietnam"`, `"Tanzania"` or `"Turkey"`, or an ISO2, ISO3
+        or numeric code. Letter case, accents and punctuation are ignored. WHO's own names always
+        hold, so `"Congo"` is not the Democratic Republic. A name that is unknown or ambiguous, such
+        as `"Korea"`, is refused with the nearest ones.
+    years : int or iterable of int, optional
+        WHO's years, such as `2024` or `range(2015, 2025)`. Note that `(2015, 2024)` is two years.
+        By default, all of them. The year Y becomes the time Y + 1.
+    measures : str, list of str or dict, optional
+        The measures to take, from those in the notes, or `{measure: output}` for outputs that have
+        other names. A measure that you name is refused if its file was not given. By default, all
+        that the files hold and that `model` has an output for. A model with both parts of mortality
+        then gets `tb_mortality` only in years that lack a part, so that deaths count once.
+    model : Model, optional
+        The model to be fitted. The names and units of its outputs are checked, and the values are
+        put in those units.
+    time_zero : float, optional
+        For a model whose time is not in calendar years, the year that begins at its time 0.
 
-    `measures` names the estimates to take, or maps each to the name of an output. By default they
-    are all that the files hold and, given a `model`, that it has an output for. Values are in
-    their outputs' units; without a model, rates are per 100,000 and shares are proportions.
-    Whatever is left out is named in a warning, and in the table's `attrs["skipped"]`.
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `output`, `time`, `value`, `low` and `high`. `attrs["country"]` names the
+        country that was found, and `attrs["skipped"]` lists what was left out.
+
+        Without a `model`, rates are per 100,000 and shares are proportions. A fit then converts
+        the values that you have not changed, by `attrs["units"]`. That attribute is lost if you
+        save the table or join it with another, so give `model` in those cases.
+
+    Warns
+    -----
+    StochTBWarning
+        Once, naming whatever was left out, such as years without an estimate.
+
+    Notes
+    -----
+    These measures are rates per 100,000 of the whole population. WHO's column is in brackets.
+
+    - `incidence`: all forms of TB, with or without HIV (`e_inc_100k`).
+    - `incidence_hiv`: TB with HIV (`e_inc_tbhiv_100k`).
+    - `tb_mortality`: deaths from TB, with or without HIV (`e_mort_100k`).
+    - `mortality_hiv_negative`: deaths from TB without HIV (`e_mort_exc_tbhiv_100k`).
+    - `mortality_hiv_positive`: deaths from TB with HIV (`e_mort_tbhiv_100k`).
+    - `notifications`: notified cases that are new, relapsed or of unknown history
+      (`c_newinc_100k`).
+    - `mdr_incidence`: rifampicin-resistant TB, which needs both files (`e_inc_rr_num` over
+      `e_pop_num`).
+
+    These are shares:
+
+    - `hiv_share_incidence`: incident TB that is in people with HIV (`e_tbhiv_prct`).
+    - `mdr_share_new`: new cases with rifampicin resistance (`e_rr_pct_new`).
+    - `mdr_share_retreatment`: previously treated cases with rifampicin resistance (`e_rr_pct_ret`).
+
+    `low` and `high` are WHO's bounds. A bound that WHO's rounding made equal to the value is moved
+    out by half of the last digit, so 12 (12 to 12) becomes 12 (11.5 to 12.5). A bound of 0 stays.
+
+    Examples
+    --------
+    With WHO's files in the folder `who`:
+
+    >>> import stochtb
+    >>> targets = stochtb.who_targets("who", "Kenya", [2015, 2016], measures="incidence")
+    >>> targets[["output", "time"]]
+          output    time
+    0  incidence  2016.0
+    1  incidence  2017.0
     """
     asked, origin = _years(years), _origin(time_zero, model)
     outputs = _outputs(measures, model)
