@@ -1,89 +1,36 @@
-"""Rewrite the generated part of each model's page: `python docs/generate.py`."""
+"""Rewrite the reference, and the generated part of each model's page: `python docs/generate.py`.
+
+To rewrite only some of it, name the models, or say `reference`.
+"""
 
 import sys
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).parents[1]))  # Run as a script, it sees only docs/.
+
 import stochtb
-from stochtb.model.flows import OUTSIDE
-from stochtb.model.parameters import show_value
+from docs.generator import commands, python, study_files
+from docs.generator.markdown import table as table
+from docs.generator.models import PAGES, page
+from docs.generator.names import NAMES, file_name
 
-PAGES = Path(__file__).parent / "models"
-MARK = "<!-- Generated from the model by docs/generate.py. Edits below are overwritten. -->"
-
-
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join("| " + " | ".join(x.replace("|", "\\|") for x in row) + " |" for row in lines)
+REFERENCE = Path(__file__).parent / "reference"
 
 
-def diagram(model: stochtb.Model) -> str:
-    """A Mermaid chart of the compartments, with their strata folded away."""
-    definition = model._definition()
-    edges: dict[tuple[str, str], dict[str, None]] = {}
-    for arrow in definition.arrows:
-        source, target = (
-            outside if end == OUTSIDE else f"c_{definition.cells[end].compartment}"
-            for end, outside in [(arrow.source, "arrive([in])"), (arrow.target, "leave([out])")]
-        )
-        edges.setdefault((source, target), {})[arrow.flow] = None
-    lines = ["```mermaid", "flowchart TD"]
-    for name in model.compartments:
-        strata = ", ".join(definition.variables[name].axes)
-        lines.append(f'  c_{name}["<b>{name}</b>{"<br>by " * bool(strata)}{strata}"]')
-    for (source, target), names in edges.items():
-        # Deaths lead from everywhere to one place. Dotted, they leave the course of disease clear.
-        line = "-.->" if all("death" in name for name in names) else "-->"
-        lines.append(f'  {source} {line}|"{"<br>".join(names)}"| {target}')
-    return "\n".join([*lines, "```"])
-
-
-def generated(model: stochtb.Model) -> str:
-    options = ", ".join(f'`{name}="{value}"`' for name, value in model.options.items())
-    sections = {
-        "Flows": diagram(model),
-        "Compartments": table(
-            ["Name", "Meaning"], ([f"`{n}`", x.meaning] for n, x in model.compartments.items())
-        ),
-        "Scenarios": table(
-            ["Name", "Meaning", "Sets"],
-            (
-                [
-                    f"`{name}`",
-                    scenario.meaning,
-                    "; ".join(f"`{k}` = {show_value(v)}" for k, v in scenario.values.items()),
-                ]
-                for name, scenario in model.scenarios.items()
-            ),
-        ),
-        "Outputs": table(
-            ["Name", "Meaning", "Unit"],
-            ([f"`{name}`", x.meaning, x.unit] for name, x in model.outputs.items()),
-        ),
-        "Parameters": (f"With the default options, {options}.\n\n" if options else "")
-        + table(
-            ["Name", "Meaning", "Value", "Range", "Unit", "Source"],
-            (
-                [
-                    f"`{name}`",
-                    x.meaning,
-                    show_value(x.value),
-                    "{:.4g} to {:.4g}".format(*x.range) if x.range else "",
-                    x.unit,
-                    x.source,
-                ]
-                for name, x in model.parameters.items()
-            ),
-        ),
+def reference() -> dict[Path, str]:
+    return {
+        REFERENCE / "index.md": python.index(),
+        REFERENCE / "commands.md": commands.page(),
+        REFERENCE / "study-files.md": study_files.page(),
+        **{REFERENCE / "python" / file_name(name): python.page(name) for name in NAMES},
     }
-    return "".join(f"\n## {title}\n\n{body}\n" for title, body in sections.items())
-
-
-def page(name: str) -> str:
-    written, _ = (PAGES / f"{name}.md").read_text(encoding="utf-8").split(MARK)
-    return f"{written}{MARK}\n{generated(stochtb.load_model(name))}"
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or stochtb.list_models():
-        (PAGES / f"{name}.md").write_text(page(name), encoding="utf-8")
+    for name in sys.argv[1:] or ["reference", *stochtb.list_models()]:
+        pages = reference() if name == "reference" else {PAGES / f"{name}.md": page(name)}
+        if name == "reference":
+            for gone in set(REFERENCE.glob("python/*.md")) - set(pages):
+                gone.unlink()
+        for path, text in pages.items():
+            path.write_text(text, encoding="utf-8")
