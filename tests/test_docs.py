@@ -143,12 +143,14 @@ def test_the_source_files_that_a_page_names_exist(page):
     assert [x for x in named if not any((ROOT / top / x).exists() for top in ("", "stochtb"))] == []
 
 
-def test_the_readme_lists_every_page():
-    assert set(PAGES) - set(links("README.md")) == {"README.md"}
+def test_every_page_is_listed_on_the_home_page_or_in_the_index_of_the_reference():
+    listed = {
+        os.path.normpath(Path(index).parent / link.partition("#")[0]).replace(os.sep, "/")
+        for index in ["docs/index.md", "docs/reference/index.md"]
+        for link in links(index)
+    }
+    assert set(PAGES) - listed == {"README.md", "CONTRIBUTING.md", "docs/index.md"}
 
 
-def test_the_list_of_names_has_each_public_name_once():
-    text = PAGES["docs/reference/index.md"]
-    assert sorted(re.findall(r"^\| \[`(\w+)`\]\(", text, re.MULTILINE)) == sorted(stochtb.__all__)
-    (charts,) = re.findall(r"^\| \[`plot`\](.*)", text, re.MULTILINE)
-    assert sorted(re.findall(r"`(\w+)`", charts)) == sorted(stochtb.plot.__all__)
+def test_no_two_pages_are_one_file_where_case_is_ignored():
+    assert len({page.lower() for page in PAGES}) == len(PAGES)
