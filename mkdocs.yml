@@ -13,9 +13,9 @@ theme:
   features:
     - content.code.copy
     - navigation.footer
-    - navigation.indexes
     - navigation.tabs
     - navigation.sections
+    - toc.integrate  # Leaves the width for code and tables.
 extra_css: [site.css]
 
 markdown_extensions:
@@ -79,7 +79,7 @@ nav:
       - models/country.md
       - Published figures: models/published.md
   - Reference:
-      - Reference: reference/index.md
+      - Overview: reference/index.md
       - Commands: reference/commands.md
       - Study files: reference/study-files.md
       - reference/results.md

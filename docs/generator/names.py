@@ -54,6 +54,8 @@ GUIDES = {
 }
 # Users are handed these and never build them, so their constructors are private.
 _RETURNED = {"Expression", "Fit", "Posterior"}
+# Other modules call this, so it has no underscore, but it is not for users.
+_INTERNAL = {"Multiply.applied_to"}
 
 
 def file_name(name: str) -> str:
@@ -69,7 +71,11 @@ def members(name: str) -> dict[str, Any]:
         return {f"{name}.{key}": getattr(owner, key) for key in owner.__all__}
     ours = [x for x in getattr(owner, "__mro__", ()) if x.__module__.startswith("stochtb.")]
     found = {key: getattr(owner, key, None) for x in ours for key in vars(x) if key[0] != "_"}
-    return {f"{name}.{key}": x for key, x in found.items() if callable(x) or is_property(x)}
+    return {
+        f"{name}.{key}": x
+        for key, x in found.items()
+        if f"{name}.{key}" not in _INTERNAL and (callable(x) or is_property(x))
+    }
 
 
 @cache

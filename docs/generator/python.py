@@ -12,7 +12,7 @@ from docs.generator.signatures import signature
 _INTRODUCTION = """\
 - [Commands](commands.md): every command, with its flags.
 - [Study files](study-files.md): every table and key of a study.
-- [Results](results.md): the Dataset that a run returns, and its NetCDF file.
+- [Results](results.md): the Dataset that a run returns, its NetCDF file, and model files.
 - [Fit files](fit-files.md): what a saved fit holds.
 - [Tables](tables.md): how CSV, TSV and xlsx files are read.
 - [Warnings](warnings.md): what is warned of, and where warnings are kept.
@@ -37,10 +37,10 @@ def page(name: str) -> str:
     thing = getattr(stochtb, name)
     blocks = [
         f"# `stochtb.{name}`",
-        summary(thing),
-        f"See [the guide](../../{GUIDES[name]}) for how it is used.",
         _call(f"stochtb.{name}", thing),
+        summary(thing),
         details(name, thing, "## {}"),
+        f"[The manual](../../{GUIDES[name]}) says more about using `{name}`.",
     ]
     kinds: dict[str, list[str]] = {"Functions": [], "Methods": [], "Properties": []}
     for key, member in members(name).items():
@@ -55,7 +55,7 @@ def page(name: str) -> str:
 
 def _member(name: str, called: str, thing: Any) -> str:
     rest = details(name, thing, "**{}**")
-    return join(f"### `{name}`", summary(thing), _call(called, thing), rest)
+    return join(f"### `{name}`", _call(called, thing), summary(thing), rest)
 
 
 def _call(name: str, thing: Any) -> str:
