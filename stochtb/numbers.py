@@ -55,6 +55,15 @@ def show_large(value: float) -> str:
     return f"{value / size:z,.12g} {word}".strip().replace("-", "−")
 
 
+def show_ends(*values: float) -> str:
+    """One value or the two ends of a range, each as `show_large` has it: 2.39 to 6.62 million."""
+    *first, last = map(show_large, values)
+    _, space, word = last.partition(" ")
+    if word and 0 < abs(values[0]) < 1000:  # "2 to 5 million" would be read as two million.
+        last = rounded(float(f"{values[-1]:.3g}"), 0)
+    return " to ".join([*(x.removesuffix(space + word) for x in first), last])
+
+
 def rounded(value: float, places: int) -> str:
     """To so many decimal places, or to tens or hundreds if they are negative."""
     if not math.isfinite(value):

@@ -12,7 +12,7 @@ from stochtb.cli import main
 from stochtb.ensemble.keywords import KEYWORDS
 from stochtb.study.analyses import ANALYSES
 from stochtb.study.schema import Study
-from stochtb.study.section import Section
+from stochtb.study.syntax.section import Section
 
 # The functions that a table's keys are passed to, where that is not just the one of its own name.
 _FUNCTIONS = {

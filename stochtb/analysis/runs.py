@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 import xarray as xr
 
+from stochtb.analysis.labels import Labels
 from stochtb.ensemble.fitted import fits_in, with_fits
 from stochtb.ensemble.keywords import KEYWORDS, History, split_keywords
 from stochtb.ensemble.settings import Settings, read_settings
@@ -120,7 +121,8 @@ def run_design(
     failures: dict[int, str] = {}
     result = execute(definition, settings, **means, failures=failures)
     averaged = mean_of_replicates(result)
-    averaged.attrs = describing(result) | {"history": history}
+    labels = Labels(result.attrs).carried(result, design)
+    averaged.attrs = describing(result) | labels | {"history": history}
     return averaged, dict(sorted(failures.items()))
 
 

@@ -33,7 +33,10 @@ force_option = click.option(
     help="Replace a file even if it is of another kind.",
 )
 time_option = click.option(
-    "--time", type=float, metavar="YEAR", help="The saved time to print.  [default: the last]"
+    "--time",
+    type=float,
+    metavar="TIME",
+    help="The saved time to print. The year 2019 ends at 2020.  [default: the last]",
 )
 
 _fit_option = click.option(

@@ -6,11 +6,13 @@ import click
 import numpy as np
 
 from stochtb.analysis.arguments import position_of
+from stochtb.analysis.labels import Labels
 from stochtb.errors import FitWarning, InputError
 from stochtb.fitting.display import as_text
 from stochtb.fitting.results import Fit, Posterior
 from stochtb.report.plain import printable
-from stochtb.report.terminal.answers import print_answer, print_result
+from stochtb.report.terminal.answers import Layout, print_answer
+from stochtb.report.terminal.result import print_result
 from stochtb.study.job import Job
 from stochtb.study.outputs import write_answer
 from stochtb.study.run import Answer
@@ -28,11 +30,13 @@ class Printer:
         click.echo(nl=self._begun)
         self._begun = True
         if isinstance(news, Job):
-            print_result(news.model, news.result)
+            print_result(news.result)
         elif isinstance(news, Answer):
             table = news.job.study.analyses[news.label]
-            title, shown = table.title(news.data), table.shown(news.data, news.job)
-            print_answer(title, shown, across=table.across, columns=table.columns, time=self._time)
+            labels = Labels(news.job.blank.attrs)
+            layout = Layout(table.across, table.in_own_units, table.columns, table.shares)
+            title, shown = table.title(news.data, labels), table.shown(news.data, news.job)
+            print_answer(title, shown, layout, labels, getattr(table, "output", None), self._time)
         else:
             click.echo(printable(str(news)))
         if isinstance(news, Fit | Posterior) and news.problems:

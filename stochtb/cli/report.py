@@ -9,21 +9,36 @@ from stochtb.cli.options import force_option
 from stochtb.report.plain import printable
 
 
-@click.command(short_help="Write a result up as one HTML page to hand on.")
+@click.command(short_help="Write a result up as one HTML page, or a workbook, to hand on.")
 @click.argument("result", metavar="RESULT.nc")
-@click.option("-o", "--out", metavar="FILE", help="The page to write.  [default: RESULT.html]")
 @click.option(
-    "--baseline", metavar="NAME", help="The scenario to compare with.  [default: the first]"
+    "-o",
+    "--out",
+    metavar="FILE",
+    help="The page to write, or with .xlsx a workbook of its tables.  [default: RESULT.html]",
 )
 @click.option(
-    "--discount", type=float, default=0.03, metavar="RATE", help="For costs.  [default: 0.03]"
+    "--baseline",
+    metavar="NAME",
+    help="The scenario to compare with.  [default: the study's, or the first]",
+)
+@click.option(
+    "--discount",
+    type=float,
+    metavar="RATE",
+    help="A year, for costs and DALYs.  [default: the study's, or 0.03]",
 )
 @force_option
-def report(result: str, out: str | None, baseline: str | None, discount: float) -> None:
+def report(result: str, out: str | None, baseline: str | None, discount: float | None) -> None:
     """Write a report on a saved result, for a reader who is not a modeller.
 
-    It gives the answer in sentences, then charts and tables, the assumptions, the model's caveats
-    and how to run it again. The page is one file, and needs no network.
+    It gives any warnings, the answer and what else the study asked for, then how far to trust it
+    and the assumptions. The page is one file, and needs no network.
+
+    \b
+    Examples:
+      stochtb report india.nc
+      stochtb report india.nc -o india.xlsx
     """
     without_backend()
     from stochtb.study.outputs import saved_note, stem_of

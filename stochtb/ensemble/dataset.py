@@ -13,6 +13,7 @@ from stochtb.ensemble.plan import Outcome, Plan
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import check_fits, no_memory
 from stochtb.ensemble.storage.provenance import attributes
+from stochtb.ensemble.storage.study_record import study_attributes
 from stochtb.model.definition import Definition
 from stochtb.model.expressions.axes import shape
 from stochtb.warning import as_attributes
@@ -86,7 +87,9 @@ def labelled(plan: Plan, arrays: Mapping[str, Any]) -> xr.Dataset:
         for name, array in arrays.items()
     }
     coords = coordinates(plan, settings.times.labels())
-    return xr.Dataset(data, coords, attributes(definition, settings) | as_attributes())
+    return xr.Dataset(
+        data, coords, attributes(definition, settings) | as_attributes() | study_attributes()
+    )
 
 
 def coordinates(plan: Plan, times: np.ndarray) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def _step(name: str, given: Any) -> float | str:
 
 
 class Keyword(NamedTuple):
-    form: str  # how a study writes its value: one of study.values.FORMS, or "" if it cannot
+    form: str  # how a study writes its value: one of study.syntax.values.FORMS, or "" if it cannot
     usage: str = ""  # its flag and the flag's placeholder, if it has one
     help: str = ""
     check: Callable[[str, Any], Any] | None = None  # gives the value to keep, or raises

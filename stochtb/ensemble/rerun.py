@@ -10,6 +10,7 @@ from stochtb.engine.random.philox import RANDOM_STREAM
 from stochtb.ensemble.simulate import execute
 from stochtb.ensemble.storage.files import load
 from stochtb.ensemble.storage.joined import origin_to_repeat
+from stochtb.ensemble.storage.study_record import recording, study_of
 from stochtb.warning import keeps_warnings, warn
 
 
@@ -68,4 +69,7 @@ def rerun(
             f"{RANDOM_STREAM!r}. The replicates will differ, though not their distribution. For "
             f"the same numbers, install stochtb {attrs.get('stochtb_version')}.",
         )
-    return execute(definition, settings, threads=threads, progress=progress, out=out, client=client)
+    with recording(study_of(attrs)):
+        return execute(
+            definition, settings, threads=threads, progress=progress, out=out, client=client
+        )

@@ -10,6 +10,7 @@ import xarray as xr
 from stochtb.ensemble.auto_step.choose import with_step
 from stochtb.ensemble.dataset import InMemory, Store
 from stochtb.ensemble.doubts.die_out import check_die_out
+from stochtb.ensemble.doubts.place import check_place
 from stochtb.ensemble.doubts.ranges import check_ranges, out_of_range
 from stochtb.ensemble.doubts.scenarios import check_scenarios
 from stochtb.ensemble.doubts.seasons import check_seasons
@@ -201,7 +202,14 @@ def check_run(definition: Definition, settings: Settings) -> None:
     """Give every warning that the settings alone call for."""
     keep(definition.warnings)
     repeat_fits(definition, settings.fits)
-    for check in (check_ranges, check_scenarios, check_seasons, check_span, check_steps):
+    for check in (
+        check_place,
+        check_ranges,
+        check_scenarios,
+        check_seasons,
+        check_span,
+        check_steps,
+    ):
         check(definition, settings)
 
 

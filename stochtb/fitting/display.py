@@ -14,16 +14,17 @@ from stochtb.fitting.review.series import (
     show_change,
     show_unfollowed,
 )
-from stochtb.fitting.targets import with_intervals
+from stochtb.fitting.targets import period_of, with_intervals
 from stochtb.model.display.notebook import bullets, element, section, table
+from stochtb.model.display.outputs import OutputWords
 from stochtb.numbers import show_figure, show_interval, show_range
 
-_MOST_ROWS = 200
+MOST_ROWS = 200
 
 
 def as_text(account: Account, tables: bool = True) -> str:
     """Its problems come last, next to the prompt."""
-    parts = ["\n".join([account.heading, *verdicts(account)]), *account.notes]
+    parts = ["\n".join([account.heading, *verdicts(account, tables)]), *account.notes]
     for title, rows in tables_of(account).items() if tables else ():
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
@@ -42,7 +43,7 @@ def as_html(account: Account) -> str:
     return f"<div>{''.join(parts)}</div>"
 
 
-def verdicts(account: Account) -> list[str]:
+def verdicts(account: Account, named: bool = True) -> list[str]:
     targets, series, estimates = account.table, follow(account.table), account.estimates
     found = [f"It meets {targets['met'].sum():,} of {len(targets):,} targets"]
     if of_counts(targets):
@@ -54,22 +55,26 @@ def verdicts(account: Account) -> list[str]:
         followed = (judged["follows_level"] & judged["follows_trend"]).sum()
         found[0] += f", and follows {followed} of {len(judged)} series in both level and trend"
     if "hardly_moved" in estimates and len(idle := estimates.index[estimates["hardly_moved"]]):
-        found.append(f"The data hardly moved {', '.join(idle)}")
+        some = f"{len(idle)} of the {len(estimates)} fitted parameters"
+        found.append(f"The data hardly moved {', '.join(idle) if named else some}")
     return found
 
 
 def tables_of(account: Account) -> dict[str, list[list[str]]]:
     """By title, each with its headings first. A column that is empty throughout is left out."""
     targets = account.table
-    several, first = targets["scenario"].nunique() > 1, with_intervals(targets[:_MOST_ROWS])
-    cut = f" (the first {_MOST_ROWS}; the fit's `table` has all)" * (len(targets) > _MOST_ROWS)
+    several, first = targets["scenario"].nunique() > 1, with_intervals(targets[:MOST_ROWS])
+    cut = f" (the first {MOST_ROWS}; the fit's `table` has all)" * (len(targets) > MOST_ROWS)
     tables = {}
     for title, rows in [
         ("Parameters", [_estimate(str(name), row) for name, row in account.estimates.iterrows()]),
         ("Series", [_series(row, several) for row in follow(targets).to_dict("records")]),
         (
             ("Reports" if of_counts(targets) else "Targets") + cut,
-            [_target(row, several) for row in first.to_dict("records")],
+            [
+                _target(row, several, account.words.get(row["output"]))
+                for row in first.to_dict("records")
+            ],
         ),
     ]:
         headings = list(dict.fromkeys(name for row in rows for name in row))
@@ -117,12 +122,15 @@ def _series(row: Mapping[Any, Any], with_scenario: bool) -> dict[str, str]:
     }
 
 
-def _target(row: Mapping[Any, Any], with_scenario: bool) -> dict[str, str]:
+def _target(
+    row: Mapping[Any, Any], with_scenario: bool, words: OutputWords | None
+) -> dict[str, str]:
     since = "" if np.isnan(row["since"]) else f"{row['since']:.10g} to "
     return {
         "output": row["output"],
         "scenario": row["scenario"] if with_scenario else "",
         "time": f"{since}{row['time']:.10g}",
+        "that is": period_of(row, words) if words else "",
         "value": within(row["value"], row["low"], row["high"]),
         "fitted": within(row["fitted"], row.get("fitted_low", 0), row.get("fitted_high", 0)),
         "met": "yes" if row["met"] else "NO",

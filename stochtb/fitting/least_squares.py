@@ -155,7 +155,7 @@ def reviewed(objective: Objective, found: Descent) -> Fit:
     problems = [
         *objective.targets.skipped,
         *[_UNSETTLED] * (not found.settled),
-        *missed_targets(table, "the fit gives"),
+        *missed_targets(table, objective.words, "the fit gives"),
         *unfollowed(table),
         *outside_ranges(objective.priors, found.point),
         *doubtful_parameters(objective, around),
@@ -172,6 +172,8 @@ def reviewed(objective: Objective, found: Descent) -> Fit:
         dict(objective.definition.options),
         curves_of(objective, spread.band),
         objective.units,
+        _words=objective.words,
+        _place=objective.targets.place,
     )
 
 

@@ -20,11 +20,13 @@ from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.ensemble.simulate import drive
 from stochtb.ensemble.values import check_together
 from stochtb.errors import InputError
+from stochtb.fitting.account import words_of
 from stochtb.fitting.doubts import check_sizes, check_targets
 from stochtb.fitting.predictions import Predictions
 from stochtb.fitting.targets import Targets, describe, read_targets
 from stochtb.fitting.unknowns import MOVES_VALUES, NOT_VALID, Unknowns
 from stochtb.model import checks
+from stochtb.model.display.outputs import OutputWords
 from stochtb.model.model import Model, definition_of
 from stochtb.tables.units import unit_of
 from stochtb.warning import keep
@@ -89,6 +91,14 @@ class Objective(Unknowns):
         """Of each output, as the targets spell it."""
         pairs = zip(self.targets.frame["output"], self.targets.names, strict=True)
         return {output: unit_of(self.definition, name) for output, name in pairs}
+
+    @property
+    def words(self) -> dict[str, OutputWords]:
+        """Likewise."""
+        each = zip(self.targets.frame["output"], self.targets.names, strict=True)
+        return {
+            output: words_of(self.definition, name, output) for output, name in dict(each).items()
+        }
 
     def with_targets(self, targets: Targets) -> Self:
         other = copy(self)

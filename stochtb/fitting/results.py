@@ -14,10 +14,11 @@ from stochtb.ensemble.fitted import with_fits
 from stochtb.ensemble.storage.files import KIND, read_dataset, save
 from stochtb.ensemble.storage.provenance import decode, encode, seed_attribute, seed_from
 from stochtb.errors import FileError, InputError
-from stochtb.fitting.account import Account, account_from
+from stochtb.fitting.account import Account, account_from, words_from
 from stochtb.fitting.display import as_html, as_text
 from stochtb.fitting.review.series import follow
 from stochtb.model import checks
+from stochtb.model.display.outputs import OutputWords
 from stochtb.model.model import Model
 from stochtb.model.schedule import Schedule
 from stochtb.model.storage.validity import DAMAGE
@@ -37,6 +38,8 @@ class _Fitted(ABC):
     problems: list[str]
     _curves: pd.DataFrame
     _units: dict[str, str]
+    _words: dict[str, OutputWords]
+    _place: str
 
     @property
     def series(self) -> pd.DataFrame:
@@ -106,6 +109,8 @@ class _Fitted(ABC):
             "parameters": json.dumps(single, default=encode),
             "problems": json.dumps(self.problems),
             "target_units": json.dumps(self._units),
+            "target_words": json.dumps(self._words),
+            "place": self._place,
         }
         _, estimates = self._shown()
         data |= _variables(self.table, "target") | _variables(estimates, "parameter")
@@ -127,7 +132,8 @@ class _Fitted(ABC):
     def _account(self) -> Account:
         heading, estimates = self._shown()
         about = heading, self.model, self.options, getattr(self, "converged", True), self.problems
-        return Account(*about, estimates, self.table, self._curves, self._units)
+        frames = estimates, self.table, self._curves
+        return Account(*about, *frames, self._units, words=self._words, place=self._place)
 
     def _travelling(self, values: dict[str, Any]) -> dict[str, Any]:
         """With those that it found known as this fit's."""
@@ -212,12 +218,14 @@ class Fit(_Fitted):
     _units: dict[str, str] = field(default_factory=dict)
     _poor: str = ""
     _notes: list[str] = field(default_factory=list)
+    _words: dict[str, OutputWords] = field(default_factory=dict)
+    _place: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parameters", self._travelling(self.parameters))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_poor": "", "_notes": []} | state)
+        vars(self).update({"_poor": "", "_notes": [], "_words": {}, "_place": ""} | state)
         self.__post_init__()
 
     def _stored(self) -> _Stored:
@@ -298,6 +306,8 @@ class Posterior(_Fitted):
     particles: int = 0
     _curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     _units: dict[str, str] = field(default_factory=dict)
+    _words: dict[str, OutputWords] = field(default_factory=dict)
+    _place: str = ""
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -474,6 +484,8 @@ def _fit_from(data: xr.Dataset) -> Fit | Posterior:
         "table": _frame(data, "target"),
         "_curves": _frame(data, "curve"),
         "_units": {name: str(x) for name, x in json.loads(attrs.get("target_units", "{}")).items()},
+        "_words": words_from(json.loads(attrs.get("target_words", "{}"))),
+        "_place": str(attrs.get("place", "")),
     }
     names = pd.Index(data["parameter"].to_numpy().tolist(), name="parameter")
     estimates = _frame(data, "parameter").set_axis(names)
@@ -508,7 +520,8 @@ def attach_fit(model: Model, record: str) -> None:
     own = account_from(json.loads(record))
     found = {name: model.parameters[name].value for name in own.estimates.index}
     about = own.table, own.problems, own.estimates, own.model, own.options, own.curves, own.units
-    model._fit, model._fit_record = Fit(found, *about, own.poor, list(own.notes)), record
+    model._fit = Fit(found, *about, own.poor, list(own.notes), dict(own.words), own.place)
+    model._fit_record = record
 
 
 def _value(value: Any) -> float | Schedule:

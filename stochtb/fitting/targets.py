@@ -13,6 +13,7 @@ from stochtb.fitting.conversion import Doubt, to_own_units
 from stochtb.fitting.selection import select
 from stochtb.fitting.target_times import times_of
 from stochtb.model.checks import is_several
+from stochtb.model.display.outputs import OutputWords
 from stochtb.model.model import Model, definition_of
 from stochtb.model.schedule import is_calendar
 from stochtb.numbers import Z
@@ -53,6 +54,7 @@ class Targets:
     logarithmic: np.ndarray
     sd: np.ndarray  # of the value, or of its logarithm
     warnings: Sequence[str] = ()  # from reading them, if that came before the fit
+    place: str = ""  # that they are of, if they are WHO's
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -67,6 +69,7 @@ class Targets:
             self.doubts + other.doubts,
             np.concatenate([self.logarithmic, other.logarithmic]),
             np.concatenate([self.sd, other.sd]),
+            place=self.place or other.place,
         )
 
     def residuals(self, predicted: np.ndarray) -> np.ndarray:
@@ -82,7 +85,7 @@ class Targets:
 
         frame = self.frame.iloc[rows].reset_index(drop=True)
         lists = own(self.places), own(self.names), own(self.nodes), own(self.doubts)
-        return Targets(frame, [], *lists, self.logarithmic[rows], self.sd[rows])
+        return Targets(frame, [], *lists, self.logarithmic[rows], self.sd[rows], place=self.place)
 
     def met(self, predicted: np.ndarray, within: float = Z) -> np.ndarray:
         """Inside its interval, or without one `within` so many standard deviations."""
@@ -149,14 +152,21 @@ def read_targets(model: Model, targets: Any, sheet: str | None = None) -> Target
             f"{places[both.argmax()]} has both an interval and an sd, and such a target is weighed "
             "by its interval. Give one of the two."
         )
-    return Targets(frame, skipped, places, names, nodes, doubts, *weights_of(frame))
+    country = str(getattr(source, "attrs", {}).get("country", ""))
+    return Targets(frame, skipped, places, names, nodes, doubts, *weights_of(frame), place=country)
 
 
-def describe(target: Any) -> str:
+def describe(target: Any, words: OutputWords | None = None) -> str:
     """A row of the frame, as messages name it."""
-    time = f"{target['time']:.10g}"
-    when = f"at {time}" if np.isnan(target["since"]) else f"from {target['since']:.10g} to {time}"
-    return f"{target['output']} {when}"
+    return f"{target['output']} {period_of(target, words)}"
+
+
+def period_of(target: Any, words: OutputWords | None) -> str:
+    """By the calendar, given its output's `words`, and otherwise in the model's time."""
+    since, time = target["since"], target["time"]
+    if words is None:
+        return f"at {time:.10g}" if np.isnan(since) else f"from {since:.10g} to {time:.10g}"
+    return words.when(time, 1 if np.isnan(since) else time - since, ending=False)
 
 
 def _source(targets: Any, known: list[str]) -> Any:

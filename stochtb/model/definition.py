@@ -63,6 +63,7 @@ class Variable:
 class Scenario:
     values: dict[str, Change]
     meaning: str = ""
+    label: str = ""
 
 
 @dataclass(frozen=True)

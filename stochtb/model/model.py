@@ -230,7 +230,7 @@ class Model:
 
     @property
     def scenarios(self) -> Mapping[str, Scenario]:
-        """The scenarios by name, baseline first, each with its `values` and `meaning`.
+        """The scenarios by name, baseline first, each with its `values`, `meaning` and `label`.
 
         Examples
         --------
@@ -1041,7 +1041,12 @@ class Model:
         return expression
 
     def scenario(
-        self, name: str, values: Mapping[str, object] | None = None, *, meaning: str = ""
+        self,
+        name: str,
+        values: Mapping[str, object] | None = None,
+        *,
+        meaning: str = "",
+        label: str = "",
     ) -> None:
         """Add a named set of parameter values. The first scenario is the baseline.
 
@@ -1054,6 +1059,9 @@ class Model:
             mapping of these by level. By default the scenario changes nothing.
         meaning : str, optional
             Text for readers.
+        label : str, optional
+            A few words that stand for the scenario in charts, reports and the terminal. By default
+            they are its `meaning` if that is short, and otherwise its name with spaces.
 
         Examples
         --------
@@ -1069,7 +1077,9 @@ class Model:
             raise ModelError(f"{name!r} cannot name a scenario: it is empty, in use or not text.")
         where = f"in scenario {name!r}"
         changes = read_changes(self._parameters, values or {}, where)
-        self._scenarios[name] = Scenario(changes, meaning)
+        if not isinstance(label, str):
+            raise ModelError(f"The label {where} must be text, not {label!r:.60}.")
+        self._scenarios[name] = Scenario(changes, meaning, label)
 
     def history(
         self,

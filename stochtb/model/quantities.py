@@ -1,5 +1,6 @@
 """Whether an expression is a stock, a count or a rate, and so what it adds up over."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from enum import Enum
 from functools import lru_cache
@@ -125,3 +126,29 @@ def _combined(op: str, a: Traits, b: Traits) -> Traits:
     left = factor and a.adds and not b.tallied
     right = op in ("multiply", "gate") and b.adds and not a.tallied
     return Traits(tallied, left or right, False, *cells)
+
+
+def is_share(definition: Definition, nodes: Sequence[int]) -> bool:
+    """Whether each of these cells is some of a sum's terms over all of them."""
+    graph, traits = definition.nodes, traits_of(definition)
+
+    def terms(root: int) -> Counter[int]:
+        found, waiting = Counter[int](), [root]
+        while waiting:
+            if graph[node := waiting.pop()].op == "add":
+                waiting += graph[node][1:3]
+            else:
+                found[node] += 1
+        return found
+
+    wholes: dict[int, Counter[int]] = {}
+    for op, part, whole, _ in (graph[node] for node in nodes):
+        if op != "divide":
+            return False
+        if graph[whole].op == "population" and traits[part].people and not traits[part].tallied:
+            continue
+        if whole not in wholes:
+            wholes[whole] = terms(whole)
+        if not terms(part) <= wholes[whole]:
+            return False
+    return True

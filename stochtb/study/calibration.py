@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from stochtb.errors import StochTBError
 from stochtb.study.analyses.base import without_chance
-from stochtb.study.section import Section
-from stochtb.study.values import (
+from stochtb.study.syntax.section import Section
+from stochtb.study.syntax.values import (
     BadValue,
     Files,
     Number,
@@ -24,7 +24,7 @@ from stochtb.study.values import (
     whole_number,
     with_files,
 )
-from stochtb.study.vary import distribution, ends, entries
+from stochtb.study.syntax.vary import distribution, ends, entries
 from stochtb.warning import gathering
 
 if TYPE_CHECKING:
@@ -84,11 +84,16 @@ def _roughness(value: object) -> Any:
 
 
 class Who(Section):
-    """The arguments of `who_targets`, which checks those that may take several forms."""
+    """Targets from WHO's files."""
 
-    files: Annotated[list[Path], with_files(_paths)]
+    files: Annotated[list[Path], with_files(_paths)] = Field(
+        description="One of WHO's files, an array of them, or their folder."
+    )
     country: Any
-    years: Annotated[list[int], PlainValidator(_years)] | None = None
+    years: Annotated[list[int], PlainValidator(_years)] | None = Field(
+        default=None,
+        description="A year, an array of years, or `{ from = 2015, to = 2023 }`. By default, all.",
+    )
     measures: Any = None
     time_zero: Number | None = None
 
@@ -103,16 +108,40 @@ class Who(Section):
 
 
 class Calibrate(Section):
-    """What to fit, to which targets, and how."""
+    """What to fit, to which targets, and how. It needs `targets`, `who` or both.
 
-    targets: Annotated[Any, with_files(_targets)] = None
-    sheet: str | None = None
+    The fit uses the study's settings and flags. `[parameters]` gives the values to hold, and
+    starting values for those in `fit`. A target without a scenario is for the study's first.
+    """
+
+    targets: Annotated[Any, with_files(_targets)] = Field(
+        default=None,
+        description='A file, or rows like `[{ output = "incidence", time = 1, value = 200 }]`.',
+    )
+    sheet: str | None = Field(
+        default=None,
+        description="Of a workbook of targets. By default, the one with their columns.",
+    )
     who: Who | None = None
-    fit: Annotated[list[Any], entries(ends)]
-    priors: Annotated[Any, PlainValidator(_priors)] = None
+    fit: Annotated[list[Any], entries(ends)] = Field(
+        description="An array of names, a table of `NAME = [low, high]` or `NAME = true`, or an "
+        "array that mixes these."
+    )
+    priors: Annotated[Any, PlainValidator(_priors)] = Field(
+        default=None,
+        description='`"ranges"`, or a table of `NAME = { distribution = "gamma", a = 4 }`.',
+    )
     roughness: Annotated[Any, PlainValidator(_roughness)] = None
-    method: Literal["least_squares", "bayesian"] = "least_squares"
-    mode: Literal["ode", "deterministic"] | None = None
+    method: Literal["least_squares", "bayesian"] = Field(
+        default="least_squares",
+        description='`"least_squares"` (the default) for `calibrate`, or `"bayesian"` for '
+        "`posterior`, which alone takes `seed`, `walkers` and `max_steps`.",
+    )
+    mode: Literal["ode", "deterministic"] | None = Field(
+        default=None,
+        description='`"ode"` or `"deterministic"`. By default the study\'s, or `"ode"` if that '
+        "is stochastic.",
+    )
     dt: Step | None = None
     tolerance: Number | None = None
     seed: WholeNumber | None = None

@@ -5,7 +5,6 @@ import re
 import shlex
 import unicodedata
 
-from stochtb.analysis.cost_effectiveness import DISCOUNT
 from stochtb.analysis.discounting import DEATHS, LIFE_LOST
 from stochtb.analysis.outcomes.milestones import MILESTONES
 from stochtb.errors import FileError
@@ -49,8 +48,7 @@ def plan_country(model: Model, folder: str, district: bool, tell: Listener) -> N
     job = open_study(read_study(study), {})
     carry_out(job, study, result, None, tell)
     note = saved_note(page)
-    rate = getattr(job.study.analyses.get("cost_effectiveness"), "discount", None)
-    write_report(result, page, discount=DISCOUNT if rate is None else rate)
+    write_report(result, page)
     tell(f"{note}. Open that first.")
 
 

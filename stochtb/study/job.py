@@ -16,6 +16,7 @@ from stochtb.ensemble.settings import Settings, read_settings
 from stochtb.ensemble.simulate import simulate
 from stochtb.ensemble.size import worth_streaming
 from stochtb.ensemble.storage.files import save
+from stochtb.ensemble.storage.study_record import recording
 from stochtb.errors import InputError, SimulationError, StochTBError
 from stochtb.fitting.results import Fit, Posterior
 from stochtb.model import checks
@@ -25,6 +26,7 @@ from stochtb.study.analyses.sample import Sample
 from stochtb.study.fits import fitted_values, open_fit
 from stochtb.study.models import load_model
 from stochtb.study.override import amended, model_options, override
+from stochtb.study.record import check_labels, record_of
 from stochtb.study.schema import Study
 from stochtb.tables.draws import read_draws
 from stochtb.warning import silenced
@@ -62,6 +64,7 @@ def with_supplied_scenarios(study: Study, model: Model) -> Study:
     for label, analysis in study.analyses.items():
         with naming(label):
             supplied |= analysis.scenarios(model)
+    check_labels(study, [*supplied, *model.scenarios])
     if not supplied:
         return study
     own = study.scenarios or {}
@@ -79,6 +82,7 @@ class Job:
     def __init__(self, study: Study, model: Model, fitted: dict[str, Any] | None = None) -> None:
         """`fitted` holds the parameters after [calibrate], those that the study gave included."""
         self.study, self.model, self._fitted = study, model, fitted
+        self._answers: dict[str, xr.Dataset] = {}
         _check_fit_draws(study, model)
         sample = study.analyses.get("sample")
         self.sample = sample if isinstance(sample, Sample) else None
@@ -134,9 +138,10 @@ class Job:
 
     def run(self, **means: Any) -> xr.Dataset:
         keywords = self.keywords | means
-        if self.sample and self.draws is not None:
-            return self.sample.propagate(self.model, self.draws, keywords)
-        return simulate(self.model, **keywords)
+        with recording(record_of(self.study, self._answers)):
+            if self.sample and self.draws is not None:
+                return self.sample.propagate(self.model, self.draws, keywords)
+            return simulate(self.model, **keywords)
 
     @cached_property
     def blank(self) -> xr.Dataset:
@@ -145,7 +150,8 @@ class Job:
         few = self._settings_with(dict(drawn)).of_draws(slice(_BLANK_RUNS))
         if few.replicates is not None:
             few = replace(few, replicates=few.replicates[:_BLANK_RUNS])
-        return blank(Plan(self.model._definition(), few, np.empty(0), np.ones((1, 1, 1)), {}))
+        with recording(record_of(self.study, {})):
+            return blank(Plan(self.model._definition(), few, np.empty(0), np.ones((1, 1, 1)), {}))
 
     def _settings_with(self, drawn: dict[Any, Any]) -> Settings:
         keywords, _ = split_keywords(self.keywords)
@@ -171,8 +177,10 @@ class Job:
                 self.study.analyses[label].rehearse(self)
 
     def answer(self, label: str) -> xr.Dataset:
-        with naming(label):
-            return self.study.analyses[label].answer(self)
+        if label not in self._answers:
+            with naming(label):
+                self._answers[label] = self.study.analyses[label].answer(self)
+        return self._answers[label]
 
 
 @contextmanager

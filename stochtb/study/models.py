@@ -19,9 +19,27 @@ _PROGRAMS = (".py", ".pyw", ".pyc", ".ipynb")
 
 
 def load_model(name: str | os.PathLike[str], /, **options: str) -> Model:
-    """A new copy of a built-in model, or the model in a model file or a saved result.
+    """Load a built-in model by its name, or the model in a model file or a saved result.
 
-    Options choose a variant of a built-in model, as in `reading="supplement"`.
+    Parameters
+    ----------
+    name : str or path
+        One of `list_models()`, or a file that `Model.save`, `save` or `stochtb run` wrote. Nothing
+        in the file is executed.
+    **options : str
+        They choose a variant of a built-in model, as `country="kenya"` does. Each model's page
+        lists its own.
+
+    Returns
+    -------
+    Model
+        A new copy, which you may change.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> stochtb.load_model("preventive_treatment", country="kenya").options["country"]
+    'kenya'
     """
     if not names_a_file(name):
         return built_in(checks.choice("model", name, list_models()), options)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -15,6 +16,7 @@ from stochtb.study.job import Job, study_model, with_supplied_scenarios
 from stochtb.study.outputs import check_outputs, saved_note, stem_of, write_answer
 from stochtb.study.override import override
 from stochtb.study.read import read_study
+from stochtb.study.record import kept_in_result
 from stochtb.tables.write import table_kind
 from stochtb.warning import keeps_warnings, warn
 
@@ -33,11 +35,31 @@ Listener = Callable[[Fit | Posterior | Job | Answer | str], object]
 def run_study(
     study: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, **keywords: Any
 ) -> xr.Dataset:
-    """Run a TOML study file, after its fit if it has [calibrate], and return the result.
+    """Run a TOML study file, after its fit if it has one, and return the result.
 
-    out: a NetCDF file for the result. The fit and a CSV file for each of the study's analyses are
-        written beside it, as by `stochtb run`. Without it, the analyses are left out.
-    keywords: of `simulate`. They override the file as flags do, and take the forms that it does.
+    Parameters
+    ----------
+    study : path
+        The study file.
+    out : path, optional
+        A NetCDF file for the result. The fit, and a CSV file for each of the study's analyses, are
+        written beside it, as by `stochtb run`. Without it nothing is written, and the analyses are
+        left out with a warning.
+    **keywords
+        Keywords of `simulate`. They override the file as flags do, and take the forms that it does.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `simulate`. It also keeps the study's title, question and labels.
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> with open("study.toml", "w") as file:
+    ...     print('model = "india_inh_rif"', file=file)
+    >>> stochtb.run_study("study.toml", replicates=10, seed=1).sizes["replicate"]
+    10
     """
     keywords = read_keywords(keywords)
     client, read = keywords.pop("client", None), read_study(study)
@@ -67,6 +89,9 @@ def carry_out(job: Job, source: str, out: str, client: Any, tell: Listener) -> x
     note = saved_note(out)
     if fits:
         job = job.after(fit_and_save(job, fits[0], tell))
+    for label in kept_in_result(job.study):
+        with suppress(StochTBError):  # It is reported below, once the result is safe.
+            job.answer(label)
     job.run_to(out, client)
     tell(job)
     tell(note)

@@ -15,8 +15,8 @@ from stochtb.errors import InputError
 from stochtb.study.analyses import ANALYSES
 from stochtb.study.analyses.base import Analysis
 from stochtb.study.calibration import Calibrate
-from stochtb.study.section import Section
-from stochtb.study.values import FORMS, File, Files, WholeNumber
+from stochtb.study.syntax.section import Section
+from stochtb.study.syntax.values import FORMS, File, Files, Text, WholeNumber
 
 _SETTINGS: dict[str, Any] = {
     name: (FORMS[keyword.form] | None, None) for name, keyword in KEYWORDS.items() if keyword.form
@@ -35,13 +35,25 @@ else:
 
 
 class Study(Settings):
-    """A whole study: the model, the keywords of `load_model`, and those of `simulate`."""
+    """Only `model` is required. In TOML, plain keys must come before the first `[table]`."""
 
-    model: str
-    options: dict[str, Any] = Field(default_factory=dict)
-    fit: File | None = None
-    fit_draws: Annotated[WholeNumber, Field(ge=1)] | None = None
-    draws: File | None = None
+    model: str = Field(description="A name from `stochtb models`, a model file or a saved result.")
+    title: Text = Field(default="", description="The report's heading. By default, the model's.")
+    question: Text = Field(default="", description="What the study asks, for the report's top.")
+    labels: dict[str, Text] = Field(
+        default_factory=dict,
+        description='A table of `SCENARIO = "A few words"`, for the report, charts and terminal.',
+    )
+    options: dict[str, Any] = Field(
+        default_factory=dict, description="A table of the options that choose a model's variant."
+    )
+    fit: File | None = Field(default=None, description="A saved fit, whose parameters are used.")
+    fit_draws: Annotated[WholeNumber, Field(ge=1)] | None = Field(
+        default=None,
+        description="How many draws to take from a Bayesian fit (by default 1,000), or from a "
+        "fitted country (by default none). A country's are drawn from the study's `seed`.",
+    )
+    draws: File | None = Field(default=None, description="A table with a row for each draw.")
     calibrate: Calibrate | None = None
     # By label: the table's name, numbered from 1 if it is one of an array, as in "averted_2".
     analyses: dict[str, Analysis] = Field(default_factory=dict)
@@ -52,6 +64,7 @@ class Study(Settings):
 
     @classmethod
     def check(cls, table: dict[str, Any], where: str, folder: Path = Path()) -> Self:
+        _refuse_words_in_scenarios(table.get("scenarios"), where)
         study = super().check({k: x for k, x in table.items() if k not in ANALYSES}, where, folder)
         analyses = {}
         for name in filter(ANALYSES.__contains__, table):
@@ -94,3 +107,14 @@ class Study(Settings):
 
     def with_analysis(self, label: str, analysis: Analysis) -> Self:
         return self.model_copy(update={"analyses": self.analyses | {label: analysis}})
+
+
+def _refuse_words_in_scenarios(scenarios: object, where: str) -> None:
+    """They would be refused as values that are no numbers, which does not say where they go."""
+    for name, values in scenarios.items() if isinstance(scenarios, dict) else ():
+        for key in ("label", "title", "question") if isinstance(values, dict) else ():
+            if isinstance(values.get(key), str):
+                raise InputError(
+                    f"{where}: {key!r} stands in [scenarios.{name}]. Give a scenario's words in "
+                    "[labels], and the study's title and question above the first [table]."
+                )

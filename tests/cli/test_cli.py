@@ -9,7 +9,7 @@ import xarray as xr
 from commands import invoke
 
 import stochtb
-from stochtb.report.terminal.answers import print_result
+from stochtb.report.terminal.result import print_result
 
 QUICK = "run india_inh_rif --replicates 8 --stop 2011"
 
@@ -58,13 +58,17 @@ def test_run_saves_under_the_models_name_and_prints_every_headline():
     printed = call(QUICK)
     result = stochtb.load("india_inh_rif.nc")
     assert f"seed {result.attrs['seed']}" in printed
-    for name in stochtb.load_model("india_inh_rif").headline:
-        block = printed.split(f"\n\n{name} " if f"\n\n{name} " in printed else f"\n\n{name}\n")[1]
+    model = stochtb.load_model("india_inh_rif")
+    for name in model.headline:
+        share = model.outputs[name].unit == "1"  # These are of an instant, and the rates of a year.
+        when = "at the end of 2010" if share else "in 2010"
+        block = printed.split(f"\n\n{model.outputs[name].meaning} {when}")[1]
         for scenario in result.scenario.values:
-            shown = re.search(rf" {scenario} +(\S+) +(\S+) to (\S+)", block).groups()
-            runs = result[name].sel(scenario=scenario, time=2011).values
+            label, number = re.escape(model.scenarios[scenario].label), r"([\d.]+)" + "%" * share
+            shown = re.search(rf" {label} +{number} +{number} to {number}", block).groups()
+            runs = result[name].sel(scenario=scenario, time=2011).values * (100 if share else 1)
             expected = [runs.mean(), *np.percentile(runs, [2.5, 97.5])]
-            assert [float(x.replace(",", "")) for x in shown] == pytest.approx(expected, rel=1e-3)
+            assert list(shown) == [f"{x:.{3 if share else 4}g}" for x in expected]
 
 
 def test_every_flag_overrides_the_file():
@@ -97,8 +101,8 @@ def test_every_flag_overrides_the_file():
 
 def test_a_run_without_chance_prints_values_and_no_interval():
     printed = call("run india_inh_rif --mode ode --scenario standard --record incidence_new")
-    assert re.search(r"standard +144\.8\b", printed)
-    assert "interval" not in printed
+    assert re.search(r"Standard diagnosis +144\.8\b", printed)
+    assert "95%" not in printed
 
 
 def test_the_summary_keeps_labels_as_typed_and_counts_undefined_runs(capsys):
@@ -107,11 +111,11 @@ def test_the_summary_keeps_labels_as_typed_and_counts_undefined_runs(capsys):
     result = xr.Dataset(
         {"share": (("scenario", "replicate", "time", "strain"), runs, {"units": "[%]"})},
         coords={"scenario": ["[/bold] :smile:", "\x1b[2J"], "time": [2020.0], "strain": ["mdr"]},
-        attrs={"mode": "stochastic"},
+        attrs=stochtb.simulate(stochtb.load_model("india_inh_rif"), stop=2011, seed=1).attrs,
     )
-    print_result(stochtb.Model("toy"), result)
+    print_result(result)
     printed = " ".join(capsys.readouterr().out.split())
-    assert "share ([%])" in printed
+    assert "share at the end of 2019 ([%])" in printed
     assert "[/bold] :smile: mdr 50 2.5 to 97.5 (undefined in 2 runs) [2J mdr undefined" in printed
 
 

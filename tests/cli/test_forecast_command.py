@@ -27,7 +27,7 @@ def folder(tmp_path, monkeypatch, kenya):
 
 def test_it_writes_the_table_and_the_page_of_what_python_gives(kenya):
     said = call(f"{LINE} --district '<b>East</b>' --scenario screening -o east.csv")
-    assert "2024Q4, was unusually low: it had 220" in said and "With screening" in said
+    assert "2024Q4, was unusually low: it had 220" in said and "With “X-ray screening”" in said
     outlook = stochtb.forecast(
         kenya, "tb.csv", district="<b>east</b>", population=900_000, seed=1,
         scenarios=["status_quo", "screening"],

@@ -85,7 +85,7 @@ def test_the_refit_of_india_urban_rural_meets_its_targets_and_gives_its_pages_fi
     last = national.sel(time=2016)
     public = national["national_public_starts"].sel(time=slice(1998, 2016)).sum().item()
     second = national["national_second_line_starts"].sel(time=slice(2008, 2016)).sum().item()
-    assert ["outside its plausible range" in problem for problem in fit.problems] == [True] * 3
+    assert [problem.count("outside its plausible range") for problem in fit.problems] == [3]
     assert 112 < last["incidence"] < 355 and 195 < last["prevalence"] < 312
     assert 0.026 < last["mdr_share_incidence"] < 0.037
     assert 17.65e6 < public < 21.57e6 and 83_478 < second < 102_028
@@ -119,7 +119,8 @@ def test_conflicting_targets_give_their_weighted_geometric_mean(decay):
     fit = calibrate(decay, targets, "size")
     assert fit.parameters["size"] == pytest.approx(100 ** (4 / 5) * 200 ** (1 / 5), rel=1e-5)
     assert fit.problems[1] == (
-        "The target for people at 0 is missed: the fit gives 114.87, not 200 (165.29 to 242)."
+        "The target for people at the start is missed: the fit gives 114.87, not 200 "
+        "(165.29 to 242)."
     )
     assert "meets 0 of 2 targets" in repr(fit) and fit.problems[0] in repr(fit)
 
@@ -127,7 +128,7 @@ def test_conflicting_targets_give_their_weighted_geometric_mean(decay):
 def test_many_missed_targets_are_one_problem(decay):
     fit = calibrate(decay, [("people", 0, value) for value in [10, 1000] * 8], "size")
     (problem,) = fit.problems
-    assert problem.startswith("16 of 16 targets are missed: 16 of people. The worst is people at 0")
+    assert problem.startswith("16 of 16 targets are missed: 16 of people. The worst is people at t")
 
 
 @pytest.mark.parametrize(

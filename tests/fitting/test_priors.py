@@ -194,7 +194,9 @@ def test_a_value_outside_its_range_is_named_and_priors_hold_it_back():
     rate = {"value": 10.0, "bounds": (0, np.inf), "range": (2, 50)}
     model, rows = showing(lambda p, _: p.a / (1 + p.a), a=rate), targets(0, 0.99995, 0.05)
     (problem,) = stochtb.calibrate(model, rows, "a").problems[:1]
-    assert re.match(r"The fitted 'a' is \d{5}\b.*, outside its plausible range of 2 to 50", problem)
+    assert re.match(
+        r"The fitted 'a' is \d\d,\d{3}, outside its plausible range of 2 to 50", problem
+    )
     fit = stochtb.calibrate(model, rows, "a", priors="ranges")
     assert 10 < fit.parameters["a"] < 50 and not fit.problems
 

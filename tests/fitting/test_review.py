@@ -131,7 +131,9 @@ def test_each_series_is_drawn_over_time_with_the_model_between_its_targets():
     fit = calibrate(decay(), rows, ["size", "rate"], priors="ranges")
     ax = stochtb.plot.fit(fit)
     pyplot.close(ax.figure)
-    assert [x.get_title("left").split(":")[0] for x in ax.figure.axes] == ["people", "new_cases"]
+    assert [x.get_title("left").split(":")[0] for x in ax.figure.axes] == ["People", "New cases"]
+    assert ax.figure.axes[1].lines[1].get_xydata().tolist() == [[2014, 6]]  # the year to 2015
+    assert len(ax.figure.legends) == 1 and not any(x.get_legend() for x in ax.figure.axes)
     (model, targets), (band, bars) = ax.lines, ax.collections
     size, rate = fit.parameters.values()
     assert (
@@ -190,13 +192,9 @@ def test_a_report_shows_the_fit_and_its_problems(fit, tmp_path):
     stochtb.write_report(result, tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
     top, section = page.split('<section id="fit">')
-    assert "The fit does not follow people" in top and "The fit has " in section
-    for words in (
-        "does not use the fitted rate",
-        "Chart: The fit to people",
-        "log-normal, 20 to 500",
-    ):
-        assert words in section
+    top = top.split('<section id="answer">')[0]
+    assert "The fit does not follow people" in top and "does not use the fitted “rate”" in top
+    assert "Chart: People" in section and "log-normal, 20 to 500" in section
 
 
 def test_analyses_and_later_fits_keep_it_too():

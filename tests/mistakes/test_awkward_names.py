@@ -58,7 +58,7 @@ def test_any_output_is_streamed_fitted_and_reported(name, tmp_path):
     fit.save(tmp_path / "fit.nc")
     assert stochtb.load_fit(tmp_path / "fit.nc") == fit and not fit.problems
     page = stochtb.write_report(tmp_path / "result.nc", tmp_path / "page.html")
-    assert name in unescape(page.read_text(encoding="utf-8"))
+    assert name.lower() in unescape(page.read_text(encoding="utf-8")).lower()
 
 
 def test_a_stratum_and_a_compartment_can_have_spaces_and_slashes():

@@ -167,7 +167,7 @@ def test_joined_results_are_not_rerun_as_the_first(joined, epidemic, tmp_path):
 def test_a_report_of_joined_results_does_not_take_the_firsts_settings_for_all(joined, tmp_path):
     page = stochtb.write_report(joined, tmp_path / "page.html").read_text(encoding="utf-8")
     assert "follows a population of" not in page and "stochtb.rerun" not in page
-    assert "first run's only. They may not hold for the scenario &#39;masks&#39;" in page
+    assert "first run&#39;s only. They may not hold for the scenario &#39;masks&#39;" in page
 
 
 def test_an_analysis_of_a_continued_result_keeps_its_population(tmp_path):

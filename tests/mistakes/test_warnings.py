@@ -43,7 +43,9 @@ def test_one_that_was_filtered_is_still_in_the_file_its_rerun_and_its_report(mod
         assert stochtb.rerun(tmp_path / "result.nc").identical(result)
     assert [str(warning.message) for warning in ours(caught)] == [message]
     page = stochtb.write_report(tmp_path / "result.nc", tmp_path / "page.html")
-    assert message in unescape(page.read_text(encoding="utf-8"))
+    meaning = model.parameters["diagnostic_attempt_rate"].meaning
+    in_words = message.replace("'diagnostic_attempt_rate'", f"“{meaning}”")
+    assert in_words in unescape(page.read_text(encoding="utf-8"))
     assert "warnings" not in stochtb.simulate(model, stop=2011).attrs
 
 

@@ -61,7 +61,8 @@ def test_a_result_can_be_analysed_and_reported(name, tmp_path):
     assert averted == pytest.approx(expected)
     call("report", path, "-o", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "Levers for the scenarios" in page and "Published" in page
+    origin = "Set for this run" if name == "propagated" else "Published"  # There it is drawn.
+    assert "Levers for the scenarios" in page and f"<summary>{origin}: " in page
 
 
 def test_the_levers_of_a_saved_model_are_still_left_alone(tmp_path):

@@ -80,7 +80,7 @@ def test_a_fan_draws_the_quantiles_of_each_runs_sum_over_strata(result, tmp_path
         np.testing.assert_allclose(band(drawn), np.percentile(runs, tails, axis=0))
     np.testing.assert_array_equal(lines(ax, "_single run"), runs[:2])
     np.testing.assert_allclose(lines(ax, "_deterministic"), [left(44, 0.6)])
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Year", "people")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Year (marked at its start)", "people")
 
 
 def test_the_deterministic_line_follows_a_selection(result):
@@ -139,7 +139,8 @@ def test_a_run_without_chance_has_no_bands_and_a_count_starts_after_the_first_ti
     ax = plot.fan(run(mode="deterministic"), "cures", ax=bare())
     assert not ax.collections
     assert len(ax.lines) == 3
-    np.testing.assert_allclose(lines(ax, "slow"), [[np.nan, *-np.diff(left(44, 0.2))]])
+    np.testing.assert_allclose(lines(ax, "slow"), [-np.diff(left(44, 0.2))])
+    assert ax.lines[0].get_xdata()[0] == 2000 and ax.get_xlabel() == "Year"  # saved at 2001
     assert ax.get_ylabel() == "people per year"
 
 
@@ -236,7 +237,7 @@ def test_names_stay_text_and_the_legend_is_in_the_figure_but_off_the_data(layout
         legend = ax.get_legend().get_window_extent()
         assert legend.y0 >= 0
         assert legend.y1 < ax.xaxis.label.get_window_extent().y0
-    assert [text.get_text() for text in fan.get_legend().get_texts()][:5] == names
+    assert [text.get_text() for text in fan.get_legend().get_texts()][:5] == ["Base", *names[1:]]
     assert rows(averted) == names[1:]
     assert "2002" in [label.get_text() for label in fan.get_xticklabels()]
 

@@ -1,66 +1,13 @@
 import re
-from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import invoke
+from reports import SCENARIOS, Page, call, cohort, run
 from scipy import stats
 
 import stochtb
 from stochtb.numbers import figures, percent, share
-
-SCENARIOS = {"usual": {}, "better": {"onset": 0.05}, "worse": {"onset": 0.2}, "twin": {}}
-
-
-@pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def cohort(count="new_cases"):
-    """A thousand people fall ill at a constant rate, so the totals have a closed form."""
-    model = stochtb.Model("cohort", start=2020, stop=2022, dt=1, caveats=["Nobody recovers."])
-    well, ill = model.compartment("well", initial=1000), model.compartment("ill")
-    onset = model.parameter(
-        "onset", 0.1, meaning="Rate of falling ill", source="fitted to a survey"
-    )
-    model.parameter("spare", 3.0, source="published: a paper")
-    model.parameter("guess", 4.0, source="assumed")
-    model.output(count, model.flow("illness", well, ill, rate=onset).count, unit="people")
-    return model
-
-
-def run(model=None, **settings):
-    defaults = {"scenarios": SCENARIOS, "seed": 1, "replicates": 50, "record": "new_cases"}
-    return stochtb.simulate(model or cohort(), **defaults | settings)
-
-
-def call(*words, status=0):
-    return invoke(["report", *words], status).output
-
-
-class Page(HTMLParser):
-    """The text of a result's report, by section."""
-
-    def __init__(self, result, *flags):
-        super().__init__()
-        stochtb.save(result, "r.nc")
-        call("r.nc", *flags)
-        self.html, self.parts, self.section = Path("r.html").read_text("utf-8"), {}, None
-        self.feed(self.html)
-        assert not re.search(r"\b(nan|inf|None\b(?!,))\b", " ".join(map(self.text, self.parts)))
-
-    def handle_starttag(self, tag, attrs):
-        if tag == "section":
-            self.section = dict(attrs)["id"]
-
-    def handle_data(self, data):
-        if self.section:
-            self.parts.setdefault(self.section, []).append(data)
-
-    def text(self, section="answer"):
-        return " ".join(" ".join(self.parts[section]).split())
 
 
 def districts():
@@ -77,13 +24,14 @@ def districts():
 def test_a_report_of_districts_has_the_total_and_a_row_for_each():
     scenarios = {"usual": {}, "better": {"onset": {"D19": stochtb.Multiply(0.5)}}}
     page = Page(stochtb.simulate(districts(), mode="deterministic", scenarios=scenarios))
-    assert "there are 39,900 TB cases" in page.text()
+    assert "Usual 39,900 in all" in page.text()
     evidence = page.text("evidence")
-    assert "new_cases (district: all)" in evidence and "risk (district: all)" not in evidence
+    assert "New cases (district: all)" in evidence and "Risk (district: all)" not in evidence
     assert "All 39,900 1,850 fewer (4.6%)" in evidence and "D19 3,800 1,850 fewer" in evidence
     for i in range(19):
-        assert f"D{i} {190 * (i + 1):,} none" in evidence and f"D{i} 0.100 none" in evidence
-    assert "onset_D19 0.05 (multiplied by 0.5) 0.1" in page.text("assumptions")
+        assert f"D{i} {190 * (i + 1):,} no difference" in evidence
+        assert f"D{i} 0.100 no difference" in evidence
+    assert "onset_D19 0.05 (multiplied by 0.5) 0.1" in page.text("details")
 
 
 def test_a_matrix_appears_as_a_matrix_wherever_most_of_it_is_listed():
@@ -92,11 +40,9 @@ def test_a_matrix_appears_as_a_matrix_wherever_most_of_it_is_listed():
     mixing = model.contact_matrix("mixing", [[1, 2], [3, 4]], place, rows="contact")
     model.output("contacts", mixing.sum())
     scenarios = {"usual": {}, "less": {"mixing": stochtb.Multiply(0.5)}}
-    text = Page(run(model, scenarios=scenarios | {"one": {"mixing_town_town": 7}})).text(
-        "assumptions"
-    )
+    text = Page(run(model, scenarios=scenarios | {"one": {"mixing_town_town": 7}})).text("details")
     head = "place ↓ contact_place → town country"
-    assert f"multiplied by 0.5 mixing {head} town 0.5 1.5 country 1 2" in text
+    assert f"multiplied by 0.5 (mixing) {head} town 0.5 1.5 country 1 2" in text
     assert f"{head} town 1 3 country 2 4" in text
     assert text.count("mixing_") == 1 and "mixing_town_town 7 1" in text
 
@@ -106,38 +52,64 @@ def test_a_factor_over_time_on_draws_is_described():
         "usual": {},
         "less": {"onset": stochtb.Multiply(stochtb.Schedule({2020: 1, 2021: 0.5}))},
     }
-    text = Page(run(scenarios=scenarios, parameters={"onset": [0.1, 0.2]})).text("assumptions")
-    assert "varied from 0.1 to 0.2, multiplied by 1 in 2020, 0.5 in 2021" in text
+    text = Page(run(scenarios=scenarios, parameters={"onset": [0.1, 0.2]})).text("details")
+    assert "varied from 0.1 to 0.2, multiplied by 1 at the start of 2020, 0.5 at the" in text
     assert "every scenario sets its own" not in text
 
 
 def test_deterministic_report_gives_the_closed_form_without_intervals():
     page = Page(run(mode="deterministic"))
     # 1000 × (1 − (1 − onset)²) is 190, 97.5 and 360.
-    assert list(page.parts) == ["answer", "evidence", "assumptions", "caveats", "again"]
-    assert "there are 190 TB cases from 2020 to 2022." in page.text()
-    assert "better It lowers TB cases by 92.5, or 48.7%." in page.text()
-    assert "worse It raises TB cases by 170, or 89.5%. This is a harm." in page.text()
-    assert "twin It makes no difference to TB cases." in page.text()
-    assert "population of 1,000 in 2020" in page.text()
+    assert list(page.parts) == ["answer", "evidence", "caveats", "details"]
+    assert "TB cases from 2020 to 2021 Usual 190 in all" in page.text()
+    assert "“Better”. It lowers TB cases by 92.5, or 48.7%." in page.text()
+    assert "“Worse”. It raises TB cases by 170, or 89.5%. This is a harm." in page.text()
+    assert "Twin no difference" in page.text()
+    assert "population of 1,000 at the start of 2020" in page.html
     assert "95%" not in page.text() + page.text("evidence")
     assert "Nobody recovers." in page.text("caveats")
 
 
-def test_stochastic_interval_is_the_paired_t_interval_and_is_named():
-    result = run()
+def test_the_headline_has_the_range_of_paired_runs_and_the_details_the_t_interval():
+    result = run(replicates=500)
     totals = result["new_cases"].sum("time")
-    test = stats.ttest_rel(totals.sel(scenario="worse"), totals.sel(scenario="usual"))
-    low, high = test.confidence_interval()
-    text = Page(result).text()
-    assert f"(95% interval of the average: {low:.0f} to {high:.0f} more). This is a harm." in text
-    assert "makes no difference to TB cases in any run" in text
-    assert "1 of the 3 scenarios lowers TB cases, 1 raises TB cases and 1 makes no" in text
+    worse, usual = totals.sel(scenario="worse"), totals.sel(scenario="usual")
+    page, (low, high) = Page(result), np.quantile(worse - usual, [0.025, 0.975])
+    assert f"(95% range: {low:.0f} to {high:.0f} more). This is a harm." in page.text()
+    assert re.search(
+        "covers only stochastic variation.*leaves out doubt about the par", page.text()
+    )
+    assert "1 of the 3 scenarios lowers TB cases, 1 raises them and 1 makes no" in page.text()
+    assert "Monte Carlo" not in page.text()
+    shown = re.search(r"Monte Carlo error.*?Worse ([\d.]+) to ([\d.]+) more", page.text("details"))
+    interval = stats.ttest_rel(worse, usual).confidence_interval()
+    assert list(map(float, shown.groups())) == pytest.approx(list(interval), abs=0.5)
+
+
+@pytest.mark.parametrize(("onset", "slight"), [(0.1001, True), (0.0999, True), (0.101, False)])
+def test_a_change_of_a_tenth_of_a_percent_is_too_small_to_matter_and_no_harm(onset, slight):
+    text = Page(run(mode="deterministic", scenarios={"usual": {}, "new": {"onset": onset}})).text()
+    assert ("too small to matter" in text) == slight != ("harm" in text)
+
+
+def test_a_small_mean_of_large_effects_is_not_called_too_small():
+    onset = 0.1 + np.linspace(-0.02, 0.02, 41)
+    scenarios = {"usual": {}, "fixed": {"onset": 0.1}}
+    text = Page(run(mode="deterministic", parameters={"onset": onset}, scenarios=scenarios)).text()
+    assert "too small" not in text and "cannot be told from none" in text
+
+
+def test_a_late_scenario_is_judged_by_the_years_in_which_it_acts():
+    late = {"onset": stochtb.Schedule({2020: 0.01, 2039: 0.0098}, between="step")}
+    scenarios = {"usual": {}, "late": late}
+    result = run(mode="deterministic", stop=2040, parameters={"onset": 0.01}, scenarios=scenarios)
+    text = Page(result).text()  # 2% of the last of twenty years
+    assert "or 0.1%" in text and "too small" not in text
 
 
 def test_effect_within_its_interval_is_not_claimed():
     result = run(scenarios={"usual": {}, "twin": {}})
-    result["new_cases"][1, :, -1] += np.resize([5, -6], 50)
+    result["new_cases"][1, :, -1] += np.resize([15, -16], 50)
     text = Page(result).text()
     assert re.search(r"cannot be told from none \(.*?: [\d.]+ more to [\d.]+ fewer\)", text)
     assert "lowers" not in text
@@ -148,38 +120,39 @@ def test_draws_give_the_range_of_runs_and_doubt_an_effect_of_either_sign():
     scenarios = {"usual": {}, "better": {"onset": 0.05}}
     page = Page(run(mode="deterministic", parameters={"onset": onset}, scenarios=scenarios))
     low, high = np.quantile(1000 * (0.95**2 - (1 - onset) ** 2), [0.025, 0.975])
-    assert f"uncertain (95% range of runs: {-low:.0f} more to {high:.0f} fewer)" in page.text()
-    assert "onset varied from 0.04 to 0.2 0.1" in page.text("assumptions")
+    assert f"(95% range: {-low:.0f} more to {high:.0f} fewer; fewer in 93% of runs)" in page.text()
+    assert "effect is uncertain" in page.text() and "doubt about 1 parameter." in page.text()
+    assert "onset varied from 0.04 to 0.2 0.1" in page.text("details")
 
 
 def test_one_replicate_claims_no_effect():
     page = Page(run(replicates=1))
-    assert "One run cannot tell an effect from chance" in page.text()
+    assert "run once, which cannot tell an effect" in page.text()
     assert "95%" not in page.text()
-    assert "This is a harm" not in page.text()
+    assert "harm" not in page.text()
 
 
 def test_one_scenario_gives_its_spread():
     result = run(scenarios={"usual": {}})
     low, high = result["new_cases"].sum("time").quantile([0.025, 0.975]).to_numpy()
     text = Page(result).text()
-    assert f"(95% range of runs: {low:.0f} to {high:.0f})" in text
+    assert f"(95% range: {low:.0f} to {high:.0f})" in text
     assert "nothing is compared" in text
 
 
 def test_other_counts_are_not_judged_and_the_baseline_can_be_chosen():
     result = run(cohort("cures"), mode="deterministic", record="cures")
     text = Page(result, "--baseline", "better").text()
-    assert "usual It raises the total of “cures” by 92.5 people, or 94.9%." in text
+    assert "raises the total of “Cures” by 262 people" in text and "Usual 92.5 more (94.9%)" in text
     assert "harm" not in text
 
 
 def test_without_counts_the_last_values_are_compared():
     result = run(record="ill")
     last = result["ill"].sel(time=2022)
-    test = stats.ttest_rel(last.sel(scenario="worse"), last.sel(scenario="usual"))
-    low, high = test.confidence_interval()
-    assert f"of the average: {low:.0f} to {high:.0f} higher)" in Page(result).text()
+    low, high = np.quantile(last.sel(scenario="worse") - last.sel(scenario="usual"), [0.025, 0.975])
+    text = Page(result).text()
+    assert f"range: {low:.0f} to {high:.0f} higher)" in text and "at the end of 2021" in text
 
 
 @pytest.mark.parametrize(
@@ -194,14 +167,14 @@ def test_without_counts_the_last_values_are_compared():
 def test_selections_are_reported_as_such(epidemic, selection, note):
     result = stochtb.simulate(epidemic, replicates=5, seed=1, record=["cases", "infectious"])
     page = Page(result.sel(selection))
-    assert note in page.text()
-    assert "not just the selection" in page.text("again")
+    assert note in page.text("warnings")
+    assert "not just the selection" in page.text("details")
 
 
 def test_assumptions_say_what_changed_and_where_values_come_from():
     page = Page(run(mode="deterministic", parameters={"spare": 7}))
-    text = page.text("assumptions")
-    assert "better Parameter Value In the baseline Rate of falling ill onset 0.05 0.1" in text
+    text = page.text("details")
+    assert "Better Parameter Value In the baseline Rate of falling ill onset 0.05 0.1" in text
     assert "In this run Default spare 7 3" in text
     for group in ["Fitted", "Assumed", "Set for this run"]:
         assert f"{group}: 1 parameter" in text
@@ -211,7 +184,9 @@ def test_assumptions_say_what_changed_and_where_values_come_from():
 def test_the_code_on_the_page_runs_it_again():
     result, names = run(), {}
     Page(result)
-    code = re.search("<pre>(.*?)</pre>", Path("r.html").read_text("utf-8"), re.DOTALL)[1]
+    code = re.search('<pre class="code">(.*?)</pre>', Path("r.html").read_text("utf-8"), re.DOTALL)[
+        1
+    ]
     exec(code.replace("&#39;", "'"), names)
     assert names["result"].equals(result)
 
@@ -252,15 +227,15 @@ def test_rounding_keeps_what_differs_apart():
 def test_largest_effect_is_not_ranked_above_one_that_matches_it():
     scenarios = SCENARIOS | {"as_good": {"onset": 0.05}, "less_good": {"onset": 0.08}}
     text = Page(run(scenarios=scenarios)).text()
-    assert "The largest fall is with “better”" in text
-    assert "do not set it apart from “as_good”. The rise is with “worse”" in text
+    assert "The largest fall is with “Better”" in text
+    assert "do not set it apart from “As good”. The rise is with “Worse”" in text
 
 
 def test_late_start_is_pointed_out():
     late = {"onset": stochtb.Schedule({2020: 0.1, 2021: 0.05}, between="step")}
     result = run(mode="deterministic", scenarios={"usual": {}, "late": late})
-    assert "give the same TB cases up to 2021" in Page(result).text()
-    assert "give the same" not in Page(run(mode="deterministic")).text()
+    assert "first difference in TB cases comes at the start of 2021" in Page(result).text()
+    assert "first difference" not in Page(run(mode="deterministic")).text()
 
 
 def test_strain_that_dies_out_is_charted_and_an_empty_ratio_is_undefined():
@@ -270,7 +245,7 @@ def test_strain_that_dies_out_is_charted_and_an_empty_ratio_is_undefined():
     model.flow("cure", ill, None, rate=0.5)
     model.output("share", ill.sel(strain="rare") / ill.sel(strain="rare"))
     page = Page(stochtb.simulate(model, replicates=50, seed=1))
-    assert "nobody carries the strain “rare”" in page.text("evidence")
+    assert "Nobody carries the strain “rare”" in page.text("evidence")
     assert "“common”" not in page.text("evidence")
     assert "no value in" in page.text()
 
@@ -279,5 +254,5 @@ def test_rise_in_resistance_is_not_hidden_by_a_fall_in_cases():
     model = cohort()
     model.output("mdr_incidence", 1 / model.p.onset)
     text = Page(run(model, mode="deterministic", record=None)).text()
-    assert "Drug-resistant TB is higher in 2022 with “ better ”." in text
-    assert "In 2022, it raises “mdr_incidence” by 10, or 100.0%. This is a harm." in text
+    assert "“Better” raises the incidence of drug-resistant TB at the end of 2021." in text
+    assert "92.5 fewer (48.7%) 10 higher (100.0%): a harm" in text

@@ -47,6 +47,6 @@ def test_page_is_self_contained_fits_a_phone_and_shows_names_as_text(epidemic, t
         assert first["y"] == last["y"] and last["x"] > 360  # It keeps its rows, and scrolls.
         assert page.locator("script, i, b:text-is('x')").count() == 0
         assert page.inner_text("h1") == "<i>A title</i>"
-        assert set(page.locator("#answer .name").all_inner_texts()) == set(NAMES)
+        assert page.locator("#answer tbody th bdi").all_inner_texts() == NAMES
         assert set(NAMES[1:5]) <= set(page.locator("svg text").all_text_contents())
         assert page.evaluate(SMALLEST_CHART_TEXT) >= 11

@@ -93,7 +93,7 @@ def test_write_report_gives_the_commands_page_from_a_file_or_a_result():
     assert "a population of 100,000" in page
     assert stochtb.write_report("result.nc", "a.html", baseline="own").read_text("utf-8") == page
     unsaved = stochtb.write_report(result, Path("b.html"), baseline="own").read_text("utf-8")
-    assert unsaved.partition('id="again"')[0] == page.partition('id="again"')[0]
+    assert unsaved.partition("How to run it again")[0] == page.partition("How to run it again")[0]
     assert "Once saved as" in unsaved
 
 

@@ -214,7 +214,8 @@ def test_the_manuals_studies_equal_the_same_calls_in_python(read):
             "phased": {"detects_rif": 1, "coverage_new": Schedule({2010: 0, 2013: 0.8})},
         },
     )
-    assert Job(phased, study_model(phased, {})).result.identical(expected)
+    result = Job(phased, study_model(phased, {})).result
+    assert result.identical(expected.assign_attrs(study=result.attrs["study"]))
 
     model = study_model(seeded, {})
     first = Job(override(seeded, model, {"mode": "ode"}, []), model).result.isel(scenario=0, time=0)

@@ -7,7 +7,6 @@ import pytest
 import xarray as xr
 from click.testing import CliRunner
 from commands import invoke
-from folders import ROOT
 from scipy import stats
 
 import stochtb
@@ -181,8 +180,8 @@ def test_analyse_runs_a_model_and_prints_percent_reductions(model):
         "--with percent_reduction=true --with outputs=mdr_share_total --with outputs=incidence"
     ).stdout
     # The shares of the authors' program are 5.442% and 3.768%.
-    assert re.search(r"mdr_share_total \(percent\).*?tb_rif_high +30\.75", printed, re.DOTALL)
-    assert "incidence (percent)" in printed
+    assert re.search(r"MDR-TB.*?TB \+ RIF test, high coverage +30\.8%", printed, re.DOTALL)
+    assert "TB incidence in 2019: reduction" in printed
     assert list(Path().iterdir()) == []
 
 
@@ -201,7 +200,7 @@ def test_summary_prints_one_time_and_writes_them_all(saved):
     runs = saved["incidence"].sel(scenario="standard", time=2011).values
     error = runs.mean(axis=1).std(ddof=1) / np.sqrt(len(runs))
     expected = [runs.mean(), runs.std(ddof=1), error, np.quantile(runs, 0.1), runs.size]
-    shown = re.search(r"\n  standard +(.*)", printed)[1].split()
+    shown = re.search(r"\n  Standard diagnosis +(.*)", printed)[1].split()
     assert list(map(float, shown)) == pytest.approx(expected, rel=1e-3)
     call("summary all.nc -o all.csv")
     table = pd.read_csv("all.csv")
@@ -303,14 +302,10 @@ def test_names_are_never_markup_or_commands_to_the_terminal():
         '[scenarios]\n"[/bold]\\u001b[2J\\u009b" = {}\n"[red]:smile:" = {}\n[averted]'
     )
     printed = call("run s.toml").stdout
-    assert "Averted against [/bold] [2J " in printed
-    assert re.search(r"new_cases +\[red\]:smile:", printed)
+    assert "Averted against “[/bold] [2J ”" in printed
+    assert re.search(r"\n +\[red\]:smile: +0 ", printed)
 
 
-def test_the_help_and_the_manual_list_every_analysis_and_key():
+def test_the_help_lists_every_analysis():
     printed = call("analyse --help").stdout
-    page = (ROOT / "docs/how-to/studies.md").read_text(encoding="utf-8")
-    for name, kind in ANALYSES.items():
-        assert f"\n  {name} " in printed
-        row = re.findall(rf"^\| `\[{name}\]` .*", page, re.MULTILINE)[-1]
-        assert set(kind.model_fields) <= set(re.findall(r"`(\w+)`", row))
+    assert [name for name in ANALYSES if f"\n  {name} " not in printed] == []

@@ -44,6 +44,14 @@ def probabilities(result: xr.Dataset, like: xr.DataArray, events: Events, event:
     return xr.Dataset(data, kept_coords(like), result.attrs | {"event": event})
 
 
+def extinction_title(answer: xr.Dataset, compartments: Any, select: Any) -> str:
+    """The compartments that were chosen by default are not worth listing."""
+    if compartments is None and select:
+        levels = (f"{k} {x if isinstance(x, str) else ' or '.join(x)}" for k, x in select.items())
+        return f"Probability that nobody is left with {' and '.join(levels)}"
+    return f"Probability that {answer.attrs['event']}"
+
+
 def show_levels(levels: dict[str, Any]) -> str:
     shown = [f"{k}={x if isinstance(x, str) else ' or '.join(x)}" for k, x in levels.items()]
     return f" ({', '.join(shown)})" if shown else ""

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.stats import rankdata
 
 from stochtb.analysis.arguments import names_in, read_name, strata_of
+from stochtb.analysis.labels import Labels
 from stochtb.analysis.outcomes.comparison import compare
 from stochtb.analysis.runs import check_unused, mean_of_replicates
 from stochtb.analysis.totals import counts_between
@@ -76,7 +77,10 @@ def prcc(
     if isinstance(draws, xr.Dataset) and isinstance(values, str):
         pairs = by_scenario(draws, values, parameters, averted, baseline)
         found = xr.concat([prcc(*pair) for pair in pairs.values()], "scenario", coords="all")
-        return found.assign_coords(scenario=list(pairs))
+        labels = Labels(draws.attrs)
+        of = f"{labels.output(values).title} averted" if averted else found.attrs["output"]
+        words = labels.carried([values], found["parameter"].to_numpy().tolist())
+        return found.assign_coords(scenario=list(pairs)).assign_attrs(words, output=of, of=values)
     if parameters is not None or averted or baseline is not None:
         raise InputError(
             "parameters, averted and baseline are for a result and the name of its output, as in "

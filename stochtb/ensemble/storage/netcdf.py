@@ -82,6 +82,19 @@ def write_outline(data: xr.Dataset, path: Path) -> None:
             file[str(name)][(-1,) * array.ndim] = 0  # The first write claims the whole stretch.
 
 
+def set_attribute(path: Path, name: str, text: str | None) -> None:
+    """None removes it. A file that already agrees is only read."""
+    with NETCDF_LOCK:
+        with netCDF4.Dataset(path) as file:
+            if file.__dict__.get(name) == text:
+                return
+        with netCDF4.Dataset(path, "r+") as file:
+            if text is None:
+                file.delncattr(name)
+            else:
+                file.setncattr(name, text)
+
+
 @contextmanager
 def _created(data: xr.Dataset, path: Path, later: dict[Hashable, Any]) -> Iterator[Any]:
     """A new file, in which the values of `later` are still to write. It gives their encodings."""

@@ -31,9 +31,10 @@ from stochtb.ensemble.dataset import Store, blank
 from stochtb.ensemble.plan import Outcome, Plan
 from stochtb.ensemble.settings import Settings
 from stochtb.ensemble.size import result_bytes, too_large, unfinished_folder
+from stochtb.ensemble.storage import study_record
 from stochtb.ensemble.storage.files import RESULT, load, save
 from stochtb.ensemble.storage.names import stored_name
-from stochtb.ensemble.storage.netcdf import NETCDF_FAULTS, write_outline
+from stochtb.ensemble.storage.netcdf import NETCDF_FAULTS, set_attribute, write_outline
 from stochtb.ensemble.storage.provenance import attributes
 from stochtb.errors import FileError
 from stochtb.files.atomic import check_writable, discard, put_in_place
@@ -125,6 +126,9 @@ class Unfinished(Store):
             self._file.write(SIGNATURE)
             self._file.close()
             final = self._data
+            if self.done:  # The study may have been reworded since the file was laid out.
+                name = study_record.ATTRIBUTE
+                set_attribute(final, name, study_record.study_attributes().get(name))
             if amend:
                 final = self._data.with_suffix(".amended")
                 with load(self._data, lazy=True) as whole:

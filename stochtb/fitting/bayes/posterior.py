@@ -168,7 +168,8 @@ def posterior_of(
     chains = _sample(objective, density, seed, walkers, max_steps, progress)
     band = partial(_band, _some(chains, _PREDICTED, seed))
     table = objective.table(**band(objective))
-    problems = [*missed_targets(table, "the posterior median is"), *unfollowed(table)]
+    misses = missed_targets(table, objective.words, "the posterior median is")
+    problems = [*misses, *unfollowed(table)]
     found = _posterior(objective, chains, density.runs, table, problems, seed, max_steps)
     problems = [*objective.targets.skipped, *found.problems]
     return replace(found, problems=problems, _curves=curves_of(objective, band))
@@ -234,6 +235,8 @@ def _posterior(
         _values=objective.parameters(points),
         _log_density=chains.log_density,
         _units=objective.units,
+        _words=objective.words,
+        _place=objective.targets.place if isinstance(objective, Objective) else "",
     )
 
 

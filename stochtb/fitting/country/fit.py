@@ -150,7 +150,7 @@ def fit_country(
     problems += verdict.too_mild({name: row.value for name, row in rows.items()})
     for problem in problems:
         warn(problem, FitWarning)
-    fit = replace(fit, problems=[*problems, *said], _poor=poor, _notes=notes)
+    fit = replace(fit, problems=[*problems, *said], _poor=poor, _notes=notes, _place=place)
     model = assemble(rows, years, place, [])
     attach_fit(model, fit._account().as_record())
     return model

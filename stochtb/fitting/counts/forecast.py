@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stochtb.analysis.labels import Labels
 from stochtb.analysis.uncertainty.sample import check_design_fits
 from stochtb.ensemble.fitted import fit_attributes
 from stochtb.ensemble.parallel.blas import single_threaded_blas
 from stochtb.ensemble.settings import read_seed
 from stochtb.ensemble.storage.analyses import ANALYSIS, FORECAST
-from stochtb.ensemble.storage.provenance import seed_attribute
+from stochtb.ensemble.storage.provenance import attributes, seed_attribute
 from stochtb.errors import InputError
 from stochtb.fitting.counts.course import NOTIFIED, Course, course_of
 from stochtb.fitting.counts.district import District, Drawn
@@ -166,6 +167,7 @@ def forecast(
         "random_stream": RANDOM_STREAM,
     }
     names = list(course.settings.scenarios)
+    labels = Labels(attributes(definition, course.settings)).carried()
     unit = {"long_name": course.meaning, "units": f"reports a {last.kind}"}
     future = xr.DataArray(
         reports, {"scenario": names}, ("scenario", "replicate", "time"), attrs=unit
@@ -183,7 +185,7 @@ def forecast(
             "past": ("past", [x.time for x in own.periods], {"long_name": "end of the period"}),
             "past_period": ("past", list(map(str, own.periods))),
         },
-        attrs | _change(own.periods, ahead, course) | fit_attributes(course.settings.fits),
+        attrs | _change(own.periods, ahead, course) | fit_attributes(course.settings.fits) | labels,
     )
 
 

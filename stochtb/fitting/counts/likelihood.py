@@ -12,11 +12,13 @@ from stochtb.ensemble.keywords import is_auto, split_keywords
 from stochtb.ensemble.parallel.lockstep import Lockstep, in_lockstep
 from stochtb.ensemble.simulate import check_run
 from stochtb.errors import InputError
+from stochtb.fitting.account import words_of
 from stochtb.fitting.counts.bootstrap import bootstrap, nodes_of
 from stochtb.fitting.counts.pauses import filter_keywords, resumes_particles, settings_for
 from stochtb.fitting.counts.reporting import judge
 from stochtb.fitting.counts.reports import read_reports
 from stochtb.fitting.unknowns import MOVES_VALUES, NOT_VALID, Unknowns
+from stochtb.model.display.outputs import OutputWords
 from stochtb.model.model import Model, definition_of
 from stochtb.tables.units import unit_of
 
@@ -63,6 +65,12 @@ class Likelihood(Unknowns):
     @property
     def units(self) -> dict[str, str]:
         return {x.name: unit_of(self.definition, x.variable) for x in self._reports.observed}
+
+    @property
+    def words(self) -> dict[str, OutputWords]:
+        return {
+            x.name: words_of(self.definition, x.variable, x.name) for x in self._reports.observed
+        }
 
     def estimates(self, points: np.ndarray) -> np.ndarray:
         """The logs of unbiased estimates, from new random numbers. NaN where a point cannot run."""

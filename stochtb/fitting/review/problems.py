@@ -1,6 +1,6 @@
 """What is wrong with a fit, in sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from stochtb.fitting.objective import Objective
 from stochtb.fitting.priors import Priors
 from stochtb.fitting.review.probe import STEP, Probe
 from stochtb.fitting.targets import describe, interval_of
+from stochtb.model.display.outputs import OutputWords
 from stochtb.numbers import in_words, show_figure, show_range
 from stochtb.warning import merged
 
@@ -30,13 +31,16 @@ _CANCELLING = 1e-3
 _INVOLVED = 0.03  # the least part that a named parameter has in such a change
 
 
-def missed_targets(table: pd.DataFrame, fit_gives: str) -> list[str]:
+def missed_targets(
+    table: pd.DataFrame, words: Mapping[str, OutputWords], fit_gives: str
+) -> list[str]:
     missed, found = table[~table["met"]], []
     if not len(missed):
         return []
     ends = zip(*interval_of(missed), strict=True)
     for target, interval in zip(missed.to_dict("records"), ends, strict=True):
-        name = describe(target) + f" in {target['scenario']!r}" * (table["scenario"].nunique() > 1)
+        name = describe(target, words[target["output"]])
+        name += f" in {target['scenario']!r}" * (table["scenario"].nunique() > 1)
         fitted, aim = show_figure(target["fitted"], 5), within(target["value"], *interval, 5)
         found.append((name, f"{fit_gives} {fitted}, not {aim}"))
     counts = missed["output"].value_counts(sort=False)
@@ -51,17 +55,17 @@ def missed_targets(table: pd.DataFrame, fit_gives: str) -> list[str]:
 
 def outside_ranges(priors: Priors, point: np.ndarray) -> list[str]:
     found = [
-        f"{name!r} is {value:.6g}, outside its plausible range of {show_range((low, high))}"
+        f"{name!r} is {show_figure(value)}, outside its plausible range of "
+        f"{show_range((low, high))}"
         for name, value, (low, high) in zip(priors.names, point, priors.ranges, strict=True)
         if value < low - _SLACK * abs(low) or value > high + _SLACK * abs(high)
     ]
     advice = 'Check the targets, or hold it back with priors="ranges".'
     if priors.scores:
         advice = "The targets pull against the prior: check both, and what the model leaves out."
-    return merged(
-        [f"The fitted {text}. {advice}" for text in found],
-        f"{len(found)} fitted values are not plausible: {'; '.join(found)}. {advice}",
-    )
+    if len(found) > 1:
+        return [f"{len(found)} fitted values are not plausible: {'; '.join(found)}. {advice}"]
+    return [f"The fitted {text}. {advice}" for text in found]
 
 
 def doubtful_parameters(objective: Objective, probe: Probe) -> Iterator[str]:

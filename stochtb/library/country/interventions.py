@@ -17,6 +17,7 @@ _INSTANT = 1e-9  # years
 
 
 class Intervention(NamedTuple):
+    label: str
     meaning: str
     coverage: str
 
@@ -24,28 +25,37 @@ class Intervention(NamedTuple):
 # Coverage is on top of what the country does today, which the fit has taken in.
 INTERVENTIONS = {
     "screening": Intervention(
-        "Yearly X-ray screening of adults, confirmed by Xpert", "Share of adults screened a year"
+        "X-ray screening",
+        "Yearly X-ray screening of adults, confirmed by Xpert",
+        "Share of adults screened a year",
     ),
     "molecular_testing": Intervention(
+        "Molecular testing",
         "Molecular tests in place of the remaining microscopy",
         "Share of those without a molecular test today who get one",
     ),
     "short_rr_regimen": Intervention(
+        "Short RR-TB regimen",
         "Six months of BPaLM for resistant TB",
         "Share of today's longer second-line treatments that are replaced",
     ),
     "contact_treatment": Intervention(
+        "Treating contacts",
         "Assessment and preventive treatment of household contacts",
         "Share of patients' households that are newly reached",
     ),
     "nutrition": Intervention(
-        "Food for patients and their households", "Share of patients' households that are fed"
+        "Food support",
+        "Food for patients and their households",
+        "Share of patients' households that are fed",
     ),
     "private_engagement": Intervention(
+        "Private providers",
         "Bringing private providers into the programme",
         "Share of the providers who do not notify today that are engaged",
     ),
     "vaccine": Intervention(
+        "Vaccine",
         "A vaccine like M72 (not yet licensed) for adults",
         "Share of adults who are kept vaccinated",
     ),
@@ -126,12 +136,13 @@ def lever_rows(now: int) -> dict[str, Row]:
 
 
 def add_scenarios(model: Model) -> None:
-    model.scenario("status_quo", meaning="Care stays as it is today")
+    model.scenario("status_quo", meaning="Care stays as it is today", label="Status quo")
     levers = {f"{name}_coverage": _COVERAGE for name in INTERVENTIONS}
     scale = f", by default at {_COVERAGE:.0%} coverage"
     for (name, about), key in zip(INTERVENTIONS.items(), levers, strict=True):
-        model.scenario(name, {key: levers[key]}, meaning=about.meaning + scale)
-    model.scenario("combined", levers, meaning=f"All seven interventions together{scale}")
+        model.scenario(name, {key: levers[key]}, meaning=about.meaning + scale, label=about.label)
+    meaning = f"All seven interventions together{scale}"
+    model.scenario("combined", levers, meaning=meaning, label="All seven together")
 
 
 def reach(model: Model, name: str) -> Expression:

@@ -136,9 +136,13 @@ SUPPLEMENT = {
 }
 
 TESTS = {
-    "tb_only": ("TB alone", {"detects_rif": 0, "detects_inh": 0}),
-    "tb_rif": ("TB and RIF resistance", {"detects_rif": 1, "detects_inh": 0}),
-    "tb_rif_inh": ("TB, RIF and INH resistance", {"detects_rif": 1, "detects_inh": 1}),
+    "tb_only": ("TB", "TB alone", {"detects_rif": 0, "detects_inh": 0}),
+    "tb_rif": ("TB + RIF", "TB and RIF resistance", {"detects_rif": 1, "detects_inh": 0}),
+    "tb_rif_inh": (
+        "TB + RIF + INH",
+        "TB, RIF and INH resistance",
+        {"detects_rif": 1, "detects_inh": 1},
+    ),
 }
 COVERAGES = {
     "high": {"coverage_new": 0.50, "coverage_retreatment": 0.80},
@@ -171,10 +175,12 @@ def add_scenarios(model: Model, reading: str) -> None:
         "standard",
         {"detects_rif": 0, "detects_inh": 0, "coverage_new": 0, "coverage_retreatment": 0},
         meaning="Standard diagnosis, with no rapid test",
+        label="Standard diagnosis",
     )
     for level, coverage in COVERAGES.items():
         if reading == "supplement":
             coverage = coverage | {"coverage_failing": FAILING_COVERAGES[level]}
-        for test, (finds, detects) in TESTS.items():
+        for test, (short, finds, detects) in TESTS.items():
             meaning = f"A rapid test for {finds}, at {level} coverage"
-            model.scenario(f"{test}_{level}", {**detects, **coverage}, meaning=meaning)
+            label = f"{short} test, {level} coverage"
+            model.scenario(f"{test}_{level}", {**detects, **coverage}, meaning=meaning, label=label)

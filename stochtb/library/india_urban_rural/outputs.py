@@ -63,5 +63,5 @@ def add_outputs(model: Model) -> None:
         ("second_line_starts", referrals.rate, "First second-line courses (MDR notifications)"),
         ("tb_deaths", deaths.rate, "Deaths of people with TB, from any cause,"),
     ]:
-        total, meaning = (scale * rate.sum()).integral, f"{meaning} expected in national_population"
+        total, meaning = (scale * rate.sum()).integral, f"{meaning} expected in the whole country"
         model.output(f"national_{name}", total, meaning=meaning, unit="people")

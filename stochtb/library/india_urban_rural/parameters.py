@@ -161,7 +161,12 @@ def add_scenarios(model: Model) -> None:
         ("urban", URBAN_SHIFT, "Public success as assumed for the most urban districts"),
     ]:
         shifts = {"success_shift_new": shift, "success_shift_retreatment": shift}
-        model.scenario(name, shifts, meaning=meaning)
+        model.scenario(
+            name, shifts, meaning=meaning, label=f"{name.capitalize()} treatment success"
+        )
     model.scenario(
-        "no_rntcp", {"public_share_max": 0}, meaning="No public programme: all care stays private"
+        "no_rntcp",
+        {"public_share_max": 0},
+        meaning="No public programme: all care stays private",
+        label="No public programme",
     )

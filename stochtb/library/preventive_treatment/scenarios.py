@@ -30,6 +30,7 @@ REGIMENS = {
     for i, regimen in enumerate(["6h", "minimal", "optimal"])
 }
 TITLES = {"6h": "6H", "minimal": "The minimal regimen", "optimal": "The optimal regimen"}
+LABELS = {"6h": "6H", "minimal": "Minimal regimen", "optimal": "Optimal regimen"}
 
 LEVERS = {
     "new_regimen_share": "Share of TPT that the roll-out changes to the new regimen",
@@ -59,11 +60,12 @@ def add_scenarios(model: Model) -> None:
     hiv = {"new_regimen_share": 1, "hiv_gap_closed": 1, "contact_coverage": 0}
     both = hiv | {"contact_coverage": 1}
     meaning = "6H at baseline coverage for people starting ART, and none for contacts"
-    model.scenario("status_quo", dict.fromkeys(LEVERS, 0), meaning=meaning)
+    model.scenario("status_quo", dict.fromkeys(LEVERS, 0), meaning=meaning, label="Status quo")
     for name, attributes in REGIMENS.items():
         meaning = f"{TITLES[name]} for everyone starting ART"
-        model.scenario(f"{name}_hiv", hiv | attributes, meaning=meaning)
-        meaning += ", and for household contacts"
-        model.scenario(f"{name}_hiv_contacts", both | attributes, meaning=meaning)
+        label = f"{LABELS[name]} with ART"
+        model.scenario(f"{name}_hiv", hiv | attributes, meaning=meaning, label=label)
+        meaning, label = f"{meaning}, and for household contacts", f"{label} and for contacts"
+        model.scenario(f"{name}_hiv_contacts", both | attributes, meaning=meaning, label=label)
     meaning = "The regimen given in `parameters`, for everyone starting ART and for contacts"
-    model.scenario("candidate_hiv_contacts", both, meaning=meaning)
+    model.scenario("candidate_hiv_contacts", both, meaning=meaning, label="Candidate regimen")

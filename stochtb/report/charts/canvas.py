@@ -1,7 +1,9 @@
 """What all charts share: the Axes, their labels, and a legend beneath them."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -11,11 +13,40 @@ from matplotlib.ticker import Formatter, MaxNLocator, ScalarFormatter
 from matplotlib.transforms import Bbox, offset_copy
 
 from stochtb.errors import InputError
-from stochtb.model.schedule import is_calendar
 from stochtb.report.charts.text import literal, wrapped
 
 INK, GREY = "#222222", "#777777"
 Entries = list[tuple[Artist, str]]
+
+
+class Key(NamedTuple):
+    """What a chart's title and legend hold."""
+
+    title: str
+    entries: Entries
+    note: str
+
+
+_APART: ContextVar[list[Key] | None] = ContextVar("keys", default=None)
+
+
+@contextmanager
+def keys_apart() -> Iterator[list[Key]]:
+    """For charts that share a legend. Each leaves out its key, and puts it in this list."""
+    keys: list[Key] = []
+    token = _APART.set(keys)
+    try:
+        yield keys
+    finally:
+        _APART.reset(token)
+
+
+def on_a_page() -> bool:
+    return _APART.get() is not None
+
+
+def shared_entries(keys: Iterable[Key]) -> Entries:
+    return [(mark, label) for label, mark in {y: x for key in keys for x, y in key.entries}.items()]
 
 
 def axes_for(ax: Axes | None, height: float = 5.0) -> Axes:
@@ -48,15 +79,13 @@ def number_axis(axis: Axis, *, whole: bool = False) -> None:
     axis.grid(True, color="#e6e6e6", linewidth=0.7)
 
 
-def time_axis(ax: Axes, first: float, last: float) -> str:
-    """Returns its label."""
+def time_axis(ax: Axes, first: float, last: float) -> None:
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=last - first >= 1))
     formatter = ScalarFormatter(useOffset=False)
     formatter.set_scientific(False)
     ax.xaxis.set_major_formatter(formatter)
     if last > first:
         ax.set_xlim(first - 0.015 * (last - first), last + 0.015 * (last - first))
-    return "Year" if is_calendar(first) else "Time (years)"
 
 
 def name_rows(ax: Axes, names: Sequence[str]) -> None:
@@ -71,6 +100,9 @@ def finish(
     ax: Axes, title: str, x: str, y: str = "", entries: Iterable[Any] = (), note: str = ""
 ) -> Axes:
     """Label the chart, wrapped to its width, and put the legend where it can hide nothing."""
+    if (keys := _APART.get()) is not None:
+        keys.append(Key(title, list(entries), note))
+        title, entries, note = "", (), ""
     figure: Any = ax.figure
     managed = figure.figure.get_layout_engine() is not None
     point = figure.dpi / 72

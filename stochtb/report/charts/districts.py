@@ -21,9 +21,28 @@ _LINES = {"clustered": ("clusters", "-"), "unclustered": ("districts", "--")}
 
 
 def regressions(clusters: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Treatment success against urban share, with a line through the districts and the clusters.
+    """Draw treatment success against urban share, with lines through districts and clusters.
 
-    clusters: what `cluster_districts` returned.
+    Parameters
+    ----------
+    clusters : xarray.Dataset
+        What `stochtb.cluster_districts` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> import pandas as pd
+    >>> shares = [0.05, 0.1, 0.15, 0.4, 0.45, 0.5, 0.8, 0.85, 0.9]
+    >>> success = [0.9, 0.88, 0.91, 0.86, 0.85, 0.88, 0.8, 0.83, 0.79]
+    >>> table = pd.DataFrame({"urban_share": shares, "success": success})
+    >>> clusters = stochtb.cluster_districts(table, clusters=3)
+    >>> stochtb.plot.regressions(clusters).figure.savefig("regressions.png")
     """
     points = ("urban_share", "success", "district_urban_share", "district_success")
     _check(clusters, "regressions", *points, "intercept", "slope", "r_squared", "p_value")
@@ -54,9 +73,28 @@ def regressions(clusters: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 
 def elbow(clusters: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The spread of urban share within clusters against their number, with the number in use.
+    """Draw the spread of urban share within clusters against their number.
 
-    clusters: what `cluster_districts` returned.
+    Parameters
+    ----------
+    clusters : xarray.Dataset
+        What `stochtb.cluster_districts` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> import pandas as pd
+    >>> shares = [0.05, 0.1, 0.15, 0.4, 0.45, 0.5, 0.8, 0.85, 0.9]
+    >>> success = [0.9, 0.88, 0.91, 0.86, 0.85, 0.88, 0.8, 0.83, 0.79]
+    >>> table = pd.DataFrame({"urban_share": shares, "success": success})
+    >>> clusters = stochtb.cluster_districts(table, clusters=3)
+    >>> stochtb.plot.elbow(clusters).figure.savefig("elbow.png")
     """
     _check(clusters, "elbow", "sse", "relative_drop", "district_cluster")
     ax = canvas.axes_for(ax, 4.5)

@@ -9,6 +9,7 @@ from matplotlib.ticker import Formatter, NullFormatter
 
 from stochtb.analysis import cost_effectiveness as economics
 from stochtb.analysis.arguments import names_in
+from stochtb.analysis.labels import Labels
 from stochtb.errors import InputError
 from stochtb.numbers import show_large
 from stochtb.report.charts import canvas
@@ -18,9 +19,25 @@ _EVER_BEST = 0.02  # the least probability that is worth a line
 
 
 def cost_effectiveness(answer: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Each scenario's extra cost against the DALYs that it averts, and the frontier through them.
+    """Draw each scenario's extra cost against the DALYs that it averts, and the frontier.
 
-    answer: what `stochtb.cost_effectiveness` returned, or a result for it to work on.
+    Parameters
+    ----------
+    answer : xarray.Dataset
+        What `stochtb.cost_effectiveness` returned, or a result for it to work on.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("country")
+    >>> result = stochtb.simulate(model, mode="ode")
+    >>> stochtb.plot.cost_effectiveness(result).figure.savefig("plane.png")
     """
     answer = _answer(answer)
     names, styles, ax = names_in(answer), looks(answer), canvas.axes_for(ax, 5.5)
@@ -28,6 +45,7 @@ def cost_effectiveness(answer: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     best = rows[~rows["dominated"]].sort_values("dalys_averted")
     (line,) = ax.plot(best["dalys_averted"], best["extra_cost"], color=canvas.INK, lw=1.2)
     entries: canvas.Entries = []
+    labels = Labels(answer.attrs)
     for name in names:
         row, style = rows.loc[name], styles[name]
         x, y = row["dalys_averted"], row["extra_cost"]
@@ -35,44 +53,81 @@ def cost_effectiveness(answer: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.plot([row["dalys_averted_low"], row["dalys_averted_high"]], [y, y], **bar)
         ax.plot([x, x], [row["extra_cost_low"], row["extra_cost_high"]], **bar)
         hollow: dict[str, Any] = {"mfc": "white"} if row["dominated"] else {}
-        entries.append((ax.plot(x, y, ls="", ms=7, zorder=3, **style, **hollow)[0], name))
+        (mark,) = ax.plot(x, y, ls="", ms=7, zorder=3, **style, **hollow)
+        entries.append((mark, labels.scenario(name)))
     entries.append((line, "frontier"))
     for axis in (ax.xaxis, ax.yaxis):
         canvas.number_axis(axis)
         axis.set_major_formatter(_Short())
     note = f"Discounted at {100 * answer.attrs['discount']:g}% a year."
+    note *= not canvas.on_a_page()
     note += " Hollow marks are dominated." * bool(rows["dominated"].any())
     note += " Bars hold 95% of runs." * bool(rows["extra_cost_low"].notna().any())
-    title = f"Cost-effectiveness against {answer.attrs['baseline']}"
+    title = f"Cost-effectiveness against “{labels.scenario(answer.attrs['baseline'])}”"
     cost = f"Extra cost ({canvas.units_of(answer['cost'].attrs)})"
-    return canvas.finish(ax, title, "DALYs averted", cost, entries, note)
+    return canvas.finish(ax, title, "DALYs averted", cost, entries, note.strip())
 
 
 def acceptability(answer: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The probability that each scenario is the best choice, by what a DALY is worth.
+    """Draw the probability that each scenario is the best choice, by what a DALY is worth.
 
-    answer: what `stochtb.cost_effectiveness` returned for a result with draws, or that result.
+    Parameters
+    ----------
+    answer : xarray.Dataset
+        What `stochtb.cost_effectiveness` returned for draws, or a result for it to work on.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("country")
+    >>> draws = {"screening_finds_subclinical": [0.4, 0.5, 0.6]}
+    >>> result = stochtb.simulate(model, mode="ode", parameters=draws)
+    >>> stochtb.plot.acceptability(result).figure.savefig("acceptability.png")
     """
     answer = _with_draws(answer, "acceptability")
     styles, ax, worth = looks(answer), canvas.axes_for(ax), answer["threshold"].to_numpy()
     entries: canvas.Entries = []
+    labels = Labels(answer.attrs)
     for position, name in enumerate(names_in(answer)):
         chance = answer["probability_best"].sel(scenario=name).to_numpy()
         if chance.max() >= _EVER_BEST:
             style = styles[name] | marks(len(worth), position)
-            entries.append((ax.plot(worth, 100 * chance, lw=2, **style)[0], name))
+            entries.append((ax.plot(worth, 100 * chance, lw=2, **style)[0], labels.scenario(name)))
     ax.set_ylim(-2, 102)
     canvas.number_axis(ax.yaxis)
-    note = f"Those that never reach {_EVER_BEST:.0%} are left out."
+    note = f"Scenarios that never reach {_EVER_BEST:.0%} are left out."
     note *= len(entries) < answer.sizes["scenario"]
     title = "Probability of being the most cost-effective"
     return canvas.finish(ax, title, _threshold_axis(ax, answer), "percent of draws", entries, note)
 
 
 def evpi(answer: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """What it would be worth to know every parameter before choosing, by what a DALY is worth.
+    """Draw what it would be worth to know every parameter before choosing a scenario.
 
-    answer: what `stochtb.cost_effectiveness` returned for a result with draws, or that result.
+    Parameters
+    ----------
+    answer : xarray.Dataset
+        What `stochtb.cost_effectiveness` returned for draws, or a result for it to work on.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("country")
+    >>> draws = {"screening_finds_subclinical": [0.4, 0.5, 0.6]}
+    >>> result = stochtb.simulate(model, mode="ode", parameters=draws)
+    >>> stochtb.plot.evpi(result).figure.savefig("evpi.png")
     """
     answer, ax = _with_draws(answer, "evpi"), canvas.axes_for(ax, 4.5)
     few = answer.sizes["threshold"] < 10

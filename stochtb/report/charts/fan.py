@@ -20,17 +20,20 @@ from stochtb.analysis.arguments import (
     strata_of,
     times_of,
 )
+from stochtb.analysis.labels import Labels
 from stochtb.analysis.outcomes.series import check_summable, path, quantiles_by_time
 from stochtb.analysis.slabs import run_shape
 from stochtb.ensemble.storage.provenance import Origin, origin_if_any
 from stochtb.errors import InputError
 from stochtb.model import checks
+from stochtb.model.display.years import on_axis
 from stochtb.model.quantities import adds_over_time
 from stochtb.report.charts import canvas
 from stochtb.report.charts.scenarios import chosen, looks, marks, with_scenarios
 
 _LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _MOST_PATHS = 200
+_PERIODS: dict[float, str] = {1: "month", 3: "quarter", 12: "year"}  # by their months
 _MOST_BANDED = 4  # The bands of more scenarios than this blend to grey.
 _DASHED: dict[str, Any] = {"linestyle": (0, (4, 2)), "linewidth": 1.4}
 
@@ -63,14 +66,15 @@ def draw_fan(
     """`twin` is the deterministic run to draw beside it."""
     paths, notes = checks.whole_number("paths", paths, 0, _MOST_PATHS), list(remarks)
     name, times, origin = str(array.name), times_of(array), origin_if_any(result.attrs)
-    counted = origin is not None and name in origin[0].variables and adds_over_time(origin[0], name)
+    labels = Labels(result.attrs)
+    words, length = labels.of_array(array), labels.length(name)
 
-    def shown(when: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def shown(when: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A count is 0 at the start for want of an interval, which would read as a steep rise."""
-        return (
-            np.where(when == origin[1].times.start, np.nan, values)
-            if origin and counted
-            else values
+        kept = when > labels.start if length and (when > labels.start).any() else slice(None)
+        empty = bool(length) and (when <= labels.start).all()
+        return on_axis(when[kept], length)[0], values[..., kept] * (
+            np.nan if empty else words.factor
         )
 
     runs, styles = prod(run_shape(array)), looks(result)
@@ -84,7 +88,7 @@ def draw_fan(
     anything, widest = False, 0.0
     for position, scenario in enumerate(names):
         own, colour = of_scenario(array, scenario), styles[scenario]["color"]
-        bands = shown(times, quantiles_by_time(own, _LEVELS))
+        x, bands = shown(times, quantiles_by_time(own, _LEVELS))
         known = np.isfinite(bands[2])
         anything |= bool(known.any())
         widest = max(widest, (bands[4] - bands[0])[known].max(initial=0))
@@ -92,43 +96,41 @@ def draw_fan(
             for (low, high), alpha in [(bands[[0, 4]], 0.14), (bands[[1, 3]], 0.24)]:
                 # With one time there is no area, so its edge has to show.
                 edge = 8 if known.sum() == 1 else 0
-                ax.fill_between(times, low, high, color=colour, alpha=alpha * faint, lw=edge)
+                ax.fill_between(x, low, high, color=colour, alpha=alpha * faint, lw=edge)
         for run in range(paths if scenario in banded else 0):
-            values = shown(times, path(own, run))
-            ax.plot(times, values, color=colour, lw=0.6, alpha=0.6 * faint, label="_single run")
+            values = shown(times, path(own, run))[1]
+            ax.plot(x, values, color=colour, lw=0.6, alpha=0.6 * faint, label="_single run")
         if twin is not None:
             when = twin["time"].to_numpy()
-            values = shown(when, quantiles_by_time(of_scenario(twin, scenario), [0.5])[0])
+            when, values = shown(when, quantiles_by_time(of_scenario(twin, scenario), [0.5])[0])
             (dashed,) = ax.plot(when, values, color=colour, label="_deterministic", **_DASHED)
             dashed.set(zorder=3, marker="_" if np.isfinite(values).sum() == 1 else "", ms=16)
         style = styles[scenario] | marks(int(known.sum()), position)
-        (line,) = ax.plot(
-            times, bands[2], lw=2, zorder=4, label=scenario.replace("$", r"\$"), **style
-        )
-        entries.append((line, scenario))
+        (line,) = ax.plot(x, bands[2], lw=2, zorder=4, label=scenario.replace("$", r"\$"), **style)
+        entries.append((line, labels.scenario(scenario)))
 
     if not anything:
-        notes.append(f"{name} has no value at these times.")
+        notes.append("It has no value at these times.")
     elif runs > 1:
         notes.insert(0, f"Thick lines are medians of {runs:,} runs.")
         if widest < 0.015 * ax.dataLim.height:
             notes.insert(1, "The runs are so alike that the lines hide the bands.")
         elif banded != names:
-            notes.insert(1, f"Only {banded[0]} has its bands drawn.")
+            notes.insert(1, f"Only “{labels.scenario(banded[0])}” has its bands drawn.")
     elif "replicate" in array.coords:
-        notes.insert(0, "One run, which does not show how much chance matters.")
+        notes.insert(0, "One run, which does not show the stochastic variation.")
     entries += _key(runs, paths, twin)
     canvas.number_axis(ax.yaxis)
     if "difference_from" in array.attrs:
         ax.axhline(0, color=canvas.GREY, lw=0.8, zorder=1)
     elif ax.get_ylim()[0] < 0 <= ax.dataLim.y0 == ax.dataLim.y1:
         ax.set_ylim(-0.03, 1)
-    units = canvas.units_of(array.attrs)
-    if origin and counted and units == "people":
-        every = origin[1].times.save_every
-        units += " per year" if every == 1 else f" per {every:.3g} years"
-    x = canvas.time_axis(ax, times[0], times[-1])
-    return canvas.finish(ax, _title(array, origin), x, units, entries, " ".join(notes))
+    units = words.unit or "no unit"
+    if origin and length and units == "people" and adds_over_time(origin[0], name):
+        units += f" per {_PERIODS.get(round(12 * length, 6), f'{length:.3g} years')}"
+    canvas.time_axis(ax, x[0], x[-1])
+    title, years = _title(array, words.title, origin), on_axis(times, length)[1]
+    return canvas.finish(ax, title, years, units, entries, " ".join(notes))
 
 
 def _key(runs: int, paths: int, twin: xr.DataArray | None) -> canvas.Entries:
@@ -144,7 +146,7 @@ def _key(runs: int, paths: int, twin: xr.DataArray | None) -> canvas.Entries:
     return entries
 
 
-def _title(array: xr.DataArray, origin: Origin | None) -> str:
+def _title(array: xr.DataArray, meaning: str, origin: Origin | None) -> str:
     variable = origin[0].variables.get(str(array.name)) if origin else None
     axes = variable.axes if variable else {}
     parts = []
@@ -153,5 +155,4 @@ def _title(array: xr.DataArray, origin: Origin | None) -> str:
             levels = [str(level) for level in array[stratum].to_numpy().reshape(-1)]
             whole = len(levels) > 1 and set(levels) == set(axes.get(stratum, ()))
             parts.append(f"{stratum}: {'all' if whole else ' + '.join(levels)}")
-    meaning = str(array.attrs.get("long_name", array.name))
     return f"{meaning} ({'; '.join(parts)})" if parts else meaning

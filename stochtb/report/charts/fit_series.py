@@ -11,10 +11,14 @@ from matplotlib.patches import Patch
 from stochtb.fitting.account import Account
 from stochtb.fitting.review.series import follow, of_counts, rows_by_series, show_unfollowed
 from stochtb.fitting.targets import interval_of
+from stochtb.model.display.outputs import OutputWords, in_plain_words
+from stochtb.model.display.years import on_axis
 from stochtb.report.charts import canvas
+from stochtb.report.charts.text import literal, wrapped
 
 MOST_SERIES = 12
 NOT_CONVERGED = "The chains have NOT converged."
+_VALUES = ("value", "fitted", "fitted_low", "fitted_high")
 _MODEL, _MISSED = "#0072B2", "#D55E00"
 
 
@@ -22,10 +26,33 @@ def series_of(account: Account) -> list[tuple[str, pd.DataFrame]]:
     """Each one's name and targets. Those that fit worst come first if there are too many."""
     several = account.table["scenario"].nunique() > 1
     parts = (account.table.iloc[rows] for rows in rows_by_series(account.table))
-    found = [(x["output"].iloc[0] + f", {x['scenario'].iloc[0]}" * several, x) for x in parts]
+    found = [
+        (_words(account, x).title + f", {in_plain_words(x['scenario'].iloc[0])}" * several, x)
+        for x in parts
+    ]
     if len(found) > MOST_SERIES:
         found.sort(key=lambda series: -series[1]["residual"].abs().mean())
     return found
+
+
+def _words(account: Account, targets: pd.DataFrame) -> OutputWords:
+    output = targets["output"].iloc[0]
+    unit = account.units.get(output, "unit not given")
+    return account.words.get(output) or OutputWords(output, "" if unit == "1" else unit)
+
+
+def _as_drawn(
+    rows: pd.DataFrame, account: Account, targets: pd.DataFrame
+) -> tuple[pd.DataFrame, str]:
+    """With their times by the calendar and their shares in percent; and the time axis's label."""
+    words, length = _words(account, targets), None
+    if targets["output"].iloc[0] not in account.words:
+        return rows, "Time"
+    if not words.instant:
+        length = (rows["time"] - rows["since"]).fillna(1) if "since" in rows else 1
+    times, label = on_axis(rows["time"], length)
+    scaled = {key: words.factor * rows[key] for key in _VALUES if key in rows}
+    return rows.assign(time=times, **scaled), label
 
 
 def draw_all(account: Account, series: list[tuple[str, pd.DataFrame]]) -> Axes:
@@ -35,11 +62,16 @@ def draw_all(account: Account, series: list[tuple[str, pd.DataFrame]]) -> Axes:
     shown = series[:MOST_SERIES]
     columns = min(3, ceil(len(shown) ** 0.5))
     rows = ceil(len(shown) / columns)
-    figure = pyplot.figure(figsize=(4.6 * columns, 3.9 * rows), layout="constrained")
+    figure = pyplot.figure(figsize=(4.6 * columns, 3.3 * rows + 0.4), layout="constrained")
     if len(shown) < len(series):
         figure.suptitle(f"The {len(shown)} of {len(series)} series that fit worst")
-    for place, (name, targets) in enumerate(shown, 1):
-        draw_series(account, name, targets, ax=figure.add_subplot(rows, columns, place))
+    with canvas.keys_apart() as keys:
+        for place, (name, targets) in enumerate(shown, 1):
+            ax = draw_series(account, name, targets, ax=figure.add_subplot(rows, columns, place))
+            title = "\n".join(wrapped(x, 44) for x in (keys[-1].title, keys[-1].note) if x)
+            ax.set_title(title, loc="left", fontsize="medium", **literal(title))
+    marks, labels = zip(*canvas.shared_entries(keys), strict=True)
+    figure.legend(marks, labels, loc="outside lower center", ncols=len(marks), frameon=False)
     return figure.axes[0]
 
 
@@ -49,6 +81,10 @@ def draw_series(account: Account, name: str, targets: pd.DataFrame, ax: Axes | N
         keys = ["output", "scenario"]
         between = account.curves.merge(targets[keys].drop_duplicates(), on=keys)
         curve = pd.concat([targets[between.columns], between]).sort_values("time")
+    unfollowed = [show_unfollowed(row) for row in follow(targets).to_dict("records")]
+    words, given = _words(account, targets), targets
+    low, high = (words.factor * ends for ends in interval_of(targets))
+    (curve, _), (targets, x) = (_as_drawn(rows, account, given) for rows in (curve, given))
     alone = curve["time"].nunique() == 1
     style = {"marker": "_", "ms": 22, "mew": 2} if alone else {}
     (line,) = ax.plot(curve["time"], curve["fitted"], color=_MODEL, **style)  # type: ignore[arg-type]
@@ -61,7 +97,6 @@ def draw_series(account: Account, name: str, targets: pd.DataFrame, ax: Axes | N
         else:
             ax.fill_between(*band, color=_MODEL, alpha=0.2, lw=0)
         entries.append((Patch(color=_MODEL, alpha=0.2, lw=0), "its 95% interval"))
-    low, high = interval_of(targets)
     met = targets["met"].to_numpy(bool)
     for chosen, colour, marker, verdict in [
         (met, canvas.INK, "o", "met"),
@@ -90,12 +125,8 @@ def draw_series(account: Account, name: str, targets: pd.DataFrame, ax: Axes | N
     )
     canvas.number_axis(ax.yaxis)
     first, last = curve["time"].min(), curve["time"].max()
-    x = canvas.time_axis(ax, first - alone, last + alone)
+    canvas.time_axis(ax, first - alone, last + alone)
     notes = [NOT_CONVERGED] * (not account.converged)
-    for row in follow(targets).to_dict("records"):
-        if off := show_unfollowed(row):
-            notes.append(f"The model does NOT follow the {off}.")
+    notes += [f"The model does NOT follow the {off}." for off in unfollowed if off]
     title = f"{name}: {met.sum():,} of {len(met):,} met"
-    unit = account.units.get(targets["output"].iloc[0])
-    y = canvas.units_of({"units": unit} if unit else {})
-    return canvas.finish(ax, title, x, y, entries, " ".join(notes))
+    return canvas.finish(ax, title, x, words.unit or "no unit", entries, " ".join(notes))

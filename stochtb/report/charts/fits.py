@@ -11,8 +11,9 @@ from matplotlib.patches import Patch
 from stochtb.errors import InputError
 from stochtb.fitting.account import Account
 from stochtb.fitting.results import Fit, Posterior
-from stochtb.fitting.targets import describe, with_intervals
+from stochtb.fitting.targets import period_of, with_intervals
 from stochtb.model import checks
+from stochtb.model.display.outputs import OutputWords, in_plain_words
 from stochtb.numbers import show_figure
 from stochtb.report.charts import canvas
 from stochtb.report.charts.fit_series import NOT_CONVERGED, draw_all, draw_series, series_of
@@ -25,12 +26,33 @@ _MISSED: dict[str, Any] = {"color": "#D55E00", "marker": "X", "ms": 8, "ls": ""}
 
 
 def fit(fit: Fit | Posterior, *, output: str | None = None, ax: Axes | None = None) -> Axes:
-    """A fit from `calibrate` or `posterior`, against its targets and their intervals.
+    """Draw a fit against its targets and their intervals.
 
-    Each series gets a panel over time, with the model's band, and the first is returned. Where no
-    output has targets at several times, or one `ax` must hold several, each target gets a row.
+    Each series gets a panel over time, with the model's 95% band, and the first panel is returned.
+    Where no output has targets at several times, or one `ax` must hold several series, each target
+    gets a row instead, in percent of its value. Of more than 12 series or 24 rows, those that fit
+    worst are drawn.
 
-    output: draw only this one, as the fit's table names it.
+    Parameters
+    ----------
+    fit : Fit or Posterior
+        What `calibrate`, `posterior` or `load_fit` returned.
+    output : str, optional
+        Draw only this one, as the fit's table names it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> targets = [("incidence", 2012, 180, 150, 210), ("incidence", 2020, 160, 130, 190)]
+    >>> fit = stochtb.calibrate(model, targets, fit=["transmission_rate"], priors="ranges")
+    >>> stochtb.plot.fit(fit).figure.savefig("fit.png")
     """
     if not isinstance(fit, Fit | Posterior):
         raise InputError(
@@ -66,7 +88,7 @@ def _rows(account: Account, sampled: bool, ax: Axes | None) -> Axes:
         size = table["value"].abs().where(table["value"] != 0)
         return (100 * (table[column] - table["value"]) / size).to_numpy(float)
 
-    ax = canvas.axes_for(ax, 2.3 + 0.4 * len(table))
+    ax = canvas.axes_for(ax, 2.3 + 0.55 * len(table))
     rows, met = np.arange(len(table)), table["met"].to_numpy(bool)
     low, high, fitted = percent("low"), percent("high"), percent("fitted")
     entries: canvas.Entries = []
@@ -87,13 +109,17 @@ def _rows(account: Account, sampled: bool, ax: Axes | None) -> Axes:
     # An exact fit would otherwise be magnified until its rounding errors looked like misses.
     ax.autoscale_view()
     ax.set_xlim(min(-5, ax.get_xlim()[0]), max(5, ax.get_xlim()[1]))
-    canvas.name_rows(ax, [_label(row, several) for _, row in table.iterrows()])
+    canvas.name_rows(ax, [_label(row, account, several) for _, row in table.iterrows()])
     canvas.number_axis(ax.xaxis)
     x = "Difference from the target (percent)"
     return canvas.finish(ax, title, x, "", entries, " ".join(notes))
 
 
-def _label(row: pd.Series, with_scenario: bool) -> str:
-    name = describe(row) + f", {row['scenario']}" * with_scenario
-    figures = f"target {show_figure(row['value'])}, model {show_figure(row['fitted'])}"
-    return f"{wrapped(name, 44, 2)}\n({figures})"
+def _label(row: pd.Series, account: Account, with_scenario: bool) -> str:
+    known = account.words.get(row["output"])
+    words = known or OutputWords(row["output"])
+    name = f"{words.title} {period_of(row, known)}"
+    name += f", {in_plain_words(row['scenario'])}" * with_scenario
+    sign = "%" * (words.unit == "percent")
+    aim, fitted = (show_figure(words.factor * row[key]) + sign for key in ("value", "fitted"))
+    return f"{wrapped(name, 48, 3)}\n(target {aim}, model {fitted})"

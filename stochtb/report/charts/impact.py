@@ -1,4 +1,4 @@
-"""What scenarios avert, and the chance that something dies out."""
+"""What scenarios avert, and the probability that something dies out."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -19,11 +19,13 @@ from stochtb.analysis.arguments import (
     read_baseline,
     read_name,
 )
+from stochtb.analysis.labels import Labels
+from stochtb.analysis.outcomes.events import extinction_title
 from stochtb.analysis.outcomes.extinction import extinction
 from stochtb.analysis.slabs import run_totals
 from stochtb.analysis.totals import counts_between
 from stochtb.errors import InputError
-from stochtb.model.schedule import is_calendar
+from stochtb.model.display.years import on_axis, show_span
 from stochtb.numbers import Z, share, show_figure
 from stochtb.report.charts import canvas
 from stochtb.report.charts.scenarios import chosen, looks, marks, with_scenarios
@@ -41,11 +43,34 @@ def averted(
     scenarios: str | Iterable[str] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A histogram for each scenario of the baseline's total less its own, over paired runs.
+    """Draw what each scenario averts: the baseline's total less its own, in each pair of runs.
 
-    baseline: by default, the result's first scenario.
-    output: a count, which is added up over time and over any strata.
-    scenarios: those to draw. By default, all but the baseline.
+    Each histogram is scaled to its own peak. One pair of runs gives a bar, and so do runs that
+    differ too little for a histogram to show, as in a whole country.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A result with at least two scenarios. For a shorter period, pass a selection such as
+        `result.sel(time=slice(2010, 2015))`.
+    baseline : str, optional
+        By default, the result's first scenario.
+    output : str, default "new_cases"
+        A count, which is added up over time and over any strata.
+    scenarios : str or list of str, optional
+        Those to draw. By default, all but the baseline.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> result = stochtb.simulate(stochtb.load_model("india_inh_rif"), seed=1)
+    >>> stochtb.plot.averted(result, output="tb_deaths").figure.savefig("averted.png")
     """
     check_result(result, "averted")
     check_not_compared(result, "averted")
@@ -72,7 +97,7 @@ def averted(
     single, whole = without.size == 1, all((gain == gain.round()).all() for gain in gains)
     # In a large population the histograms would be slivers, too thin to see.
     narrow = max(map(np.ptp, gains)) < 0.03 * max(np.abs(gain).max() for gain in gains)
-    labels = []
+    rows, labels = [], Labels(result.attrs)
     for row, (name, gain) in enumerate(zip(names, gains, strict=True)):
         if single or narrow:
             ax.barh(row, gain.mean(), 0.6, color=styles[name]["color"])
@@ -82,27 +107,31 @@ def averted(
             _distribution(ax, row, gain, styles[name]["color"], whole)
             detail = f"fewer in {share((gain > 0).mean())} of runs"
             detail = detail if gain.any() else "the same in every run"
-        labels.append(f"{wrapped(name, 26, 2)}\n({detail})")
+        if canvas.on_a_page():  # whose table has the figures
+            rows.append(wrapped(labels.scenario(name), 18, 3))
+        else:
+            rows.append(f"{wrapped(labels.scenario(name), 36, 2)}\n({detail})")
     ax.axvline(0, color=canvas.INK, lw=0.8)
-    canvas.name_rows(ax, labels)
+    canvas.name_rows(ax, rows)
     canvas.number_axis(ax.xaxis, whole=whole)
     entries: canvas.Entries = [
         (Line2D([], [], **_DOT), "mean"),
         (Line2D([], [], color=canvas.INK, lw=3.5), "50% of runs"),
         (Line2D([], [], color=canvas.INK, lw=1.2), "95% of runs"),
     ]
-    note = f"{without.size:,} paired runs."
+    note = f"From {without.size:,} paired runs."
     if min(gain.min() for gain in gains) < 0:
-        note += f" Left of 0, there were more than in {base}."
+        note += " Left of 0, there were more than in the baseline."
     if single:
-        entries, chance = [], "replicate" in array.coords
-        note = "One pair of runs, which does not show how much chance matters." if chance else ""
+        entries, random = [], "replicate" in array.coords
+        note = "One pair of runs, which does not show stochastic variation." if random else ""
     elif narrow:
         entries = []
-        note += " They differ so little that bars show the means. The figures span 95% of runs."
-    period = f"{start:g} to {stop:g}" if is_calendar(start) else f"years {start:g} to {stop:g}"
-    title = f"{array.attrs.get('long_name', output)} averted, {period}"
-    x = f"Fewer than in {base} ({canvas.units_of(array.attrs)})"
+        note += " They differ so little that bars show the means."
+        note += " The figures span 95% of runs." * (not canvas.on_a_page())
+    words = labels.of_array(array)
+    title = f"{words.title} averted, {show_span(start, stop)}"
+    x = f"Fewer than with “{labels.scenario(base)}”" + f" ({words.unit})" * bool(words.unit)
     return canvas.finish(ax, title, x, "", entries, note)
 
 
@@ -132,20 +161,40 @@ def fade_out(
     scenarios: str | Iterable[str] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The chance that some compartments are all empty at each time, as `extinction` gives it.
+    """Draw the probability that some compartments are all empty, as `stochtb.extinction` gives it.
 
-    Where they can fill again, a dashed line adds the chance that they have been empty by then.
+    The band is 1.96 Monte Carlo standard errors each way. Where the compartments can fill again, a
+    dashed line adds the probability that they have been empty at some time so far.
 
-    compartments: their names. By default, every one that holds people at the levels selected.
-    select: the levels to count, such as {"strain": "mdr"}.
-    scenarios: those to draw. By default, all.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A stochastic result that holds the compartments.
+    compartments : str or list of str, optional
+        By default, every one that holds people at the levels selected.
+    select : dict, optional
+        The levels to count, such as `{"strain": "mdr"}`.
+    scenarios : str or list of str, optional
+        Those to draw. By default, all.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> result = stochtb.simulate(stochtb.load_model("india_inh_rif"), seed=1)
+    >>> stochtb.plot.fade_out(result, "active", select={"strain": "mdr"}).figure.savefig("mdr.png")
     """
     check_result(result, "fade_out")
     result = with_scenarios(result)
-    names, styles = chosen(result, scenarios), looks(result)
+    names, styles, labels = chosen(result, scenarios), looks(result), Labels(result.attrs)
     if "time" not in result.dims:
         raise InputError(
-            "fade_out draws a chance over time, and this has none. Pass all the times."
+            "fade_out draws a probability over time, and this has none. Pass all the times."
         )
     if "scenario" in result.dims:
         result = result.isel(scenario=[names_in(result).index(name) for name in names])
@@ -168,7 +217,7 @@ def fade_out(
             ax.plot(times, ever, color=colour, ls="--", lw=1.2, label="_by then")
         style = styles[name] | marks(len(times), position)
         (line,) = ax.plot(times, now, lw=2, zorder=3, label=name.replace("$", r"\$"), **style)
-        entries.append((line, name))
+        entries.append((line, labels.scenario(name)))
         top = max(top, np.nanmax([high, ever, np.zeros_like(now)]))
     if runs > 1 and top:
         entries.append((Patch(color=canvas.GREY, alpha=0.25, lw=0), "95% Monte Carlo interval"))
@@ -178,13 +227,10 @@ def fade_out(
     note = f"From {runs:,} runs of each scenario." if runs > 1 else "From one run."
     note += "" if top else " It happens in no run."
     if result.attrs.get("mode", "stochastic") != "stochastic":
-        note = "A run without chance keeps fractions of people, so it cannot show fade-out."
+        note = "A deterministic run keeps fractions of people, so it cannot show fade-out."
     top = min(100, max(5, top)) if top else 100
     ax.set_ylim(-0.03 * top, 1.04 * top)
     canvas.number_axis(ax.yaxis)
-    title = f"Chance that {table.attrs['event']}"
-    if compartments is None and select:
-        levels = (f"{k} {x if isinstance(x, str) else ' or '.join(x)}" for k, x in select.items())
-        title = f"Chance that nobody is left with {' and '.join(levels)}"
-    x = canvas.time_axis(ax, times[0], times[-1])
-    return canvas.finish(ax, title, x, "percent of runs", entries, note)
+    title = extinction_title(table, compartments, select)
+    canvas.time_axis(ax, times[0], times[-1])
+    return canvas.finish(ax, title, on_axis(times, None)[1], "percent of runs", entries, note)

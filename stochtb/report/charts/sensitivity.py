@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from stochtb.analysis.arguments import names_in, of_scenario, read_name
+from stochtb.analysis.labels import Labels
 from stochtb.analysis.outcomes.series import check_summable
 from stochtb.errors import InputError
 from stochtb.model import checks
-from stochtb.model.schedule import is_calendar
 from stochtb.numbers import rounded, show_figure, show_interval
 from stochtb.report.charts import canvas
 from stochtb.report.charts.text import wrapped
@@ -28,11 +28,33 @@ def tornado(
     top: int | None = 12,
     ax: Axes | None = None,
 ) -> Axes:
-    """How far an output moves at each end of each parameter's range, the widest swing first.
+    """Draw how far an output moves at each end of each parameter's range, the widest first.
 
-    answer: what `one_way` returned, or one variable of it. Its last time is drawn.
-    output, scenario: by default, the first.
-    top: how many parameters to draw, or None for all.
+    Parameters
+    ----------
+    answer : xarray.Dataset or xarray.DataArray
+        What `stochtb.one_way` returned, or one variable of it. Its last time is drawn. For another,
+        pass a selection such as `answer.sel(time=2015)`.
+    output : str, optional
+        By default, the first.
+    scenario : str, optional
+        By default, the first.
+    top : int or None, default 12
+        How many parameters to draw, or None for all.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> vary = {"self_cure_rate": (0.08, 0.12), "no_access_fraction": (0.12, 0.2)}
+    >>> ends = stochtb.one_way(model, "incidence", vary=vary)
+    >>> stochtb.plot.tornado(ends).figure.savefig("tornado.png")
     """
     if not isinstance(answer, xr.Dataset | xr.DataArray) or {"parameter", "end"} - {*answer.dims}:
         raise InputError("tornado takes what one_way returned, with its `parameter` and `end`.")
@@ -41,17 +63,21 @@ def tornado(
     if isinstance(answer, xr.DataArray):
         answer = answer.to_dataset(name=answer.name or "value")
     name = read_name(next(iter(answer), "") if output is None else output, answer, "output")
-    array, where = _one_case(answer[name], scenario)
+    labels = Labels(answer.attrs)
+    array, where = _one_case(answer[name], scenario, labels, name)
+    words = labels.of_array(array)
     strata = [str(dim) for dim in array.dims if dim not in ("parameter", "end")]
     check_summable(array, strata, _SELECT)
     summed = array.sum(strata, skipna=False) if strata else array
-    low, base, high = (summed.sel(end=end).to_numpy() for end in ("low", "base", "high"))
+    low, base, high = (
+        words.factor * summed.sel(end=end).to_numpy() for end in ("low", "base", "high")
+    )
     if not np.isfinite(base).all():
         raise InputError(f"{name!r} has no value{where} with the base values. Select another time.")
     swing = np.nanmax([low, base, high], axis=0) - np.nanmin([low, base, high], axis=0)
     order, notes = _largest(swing, top)
 
-    ax = canvas.axes_for(ax, 2.3 + 0.38 * len(order))
+    ax = canvas.axes_for(ax, 2.3 + 0.55 * len(order))
     rows, low, base, high = np.arange(len(order)), low[order], base[order], high[order]
     # Ends that move the output the same way share their row, so that neither hides the other.
     same = (low - base) * (high - base) > 0
@@ -62,22 +88,40 @@ def tornado(
         entries.append((Patch(color=colour), f"{end} end of its range"))
     ax.use_sticky_edges = False
     ax.axvline(base[0], color=canvas.INK, lw=0.8)
-    labels = [
-        _with_range(array.isel(parameter=i), np.isnan([low[row], high[row]]))
+    names = [
+        _with_range(array.isel(parameter=i), np.isnan([low[row], high[row]]), labels)
         for row, i in enumerate(order)
     ]
-    canvas.name_rows(ax, labels)
+    canvas.name_rows(ax, names)
     canvas.number_axis(ax.xaxis)
     note = " ".join([f"The line is the base value, {show_figure(base[0])}.", *notes])
-    title = f"{array.attrs.get('long_name', name)}{where}"
-    return canvas.finish(ax, title, canvas.units_of(array.attrs), "", entries, note)
+    return canvas.finish(ax, words.title + where, words.unit or "no unit", "", entries, note)
 
 
 def prcc(answer: xr.DataArray, *, top: int | None = 12, ax: Axes | None = None) -> Axes:
-    """Partial rank correlations, the strongest first.
+    """Draw partial rank correlations, the strongest first.
 
-    answer: what `stochtb.prcc` returned. Its first scenario and last time are drawn.
-    top: how many parameters to draw, or None for all.
+    Parameters
+    ----------
+    answer : xarray.DataArray
+        What `stochtb.prcc` returned. Its first scenario and last time are drawn. For others, pass a
+        selection.
+    top : int or None, default 12
+        How many parameters to draw, or None for all.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import stochtb
+    >>> model = stochtb.load_model("india_inh_rif")
+    >>> draws = stochtb.sample(model, 20, vary=["self_cure_rate", "no_access_fraction"], seed=1)
+    >>> runs = stochtb.propagate(model, draws, mode="ode", history="base")
+    >>> stochtb.plot.prcc(stochtb.prcc(runs, "incidence")).figure.savefig("prcc.png")
     """
     if (
         not isinstance(answer, xr.DataArray)
@@ -85,7 +129,8 @@ def prcc(answer: xr.DataArray, *, top: int | None = 12, ax: Axes | None = None) 
         or "end" in answer.dims
     ):
         raise InputError("prcc takes what stochtb.prcc returned: one variable, over `parameter`.")
-    array, where = _one_case(answer, None)
+    labels = Labels(answer.attrs)
+    array, where = _one_case(answer, None, labels, answer.attrs.get("of", ""))
     for dim in array.dims:
         if dim != "parameter" and array.sizes[dim] > 1:
             example = _SELECT.format(dim, array[dim].to_numpy().tolist()[0])
@@ -97,14 +142,15 @@ def prcc(answer: xr.DataArray, *, top: int | None = 12, ax: Axes | None = None) 
         )
     order, notes = _largest(np.abs(values), top)
 
-    ax = canvas.axes_for(ax, 2.1 + 0.3 * len(order))
+    ax = canvas.axes_for(ax, 2.1 + 0.38 * len(order))
     shown = values[order]
     colours = [_ORANGE if value > 0 else _BLUE for value in shown]
     bars = ax.barh(range(len(order)), np.nan_to_num(shown), 0.64, color=colours)
     figures = [rounded(x, 2) for x in shown.tolist()]
     ax.bar_label(bars, figures, padding=3, fontsize="small")
     ax.axvline(0, color=canvas.INK, lw=0.8)
-    canvas.name_rows(ax, [wrapped(x, 40, 2) for x in array["parameter"].to_numpy()[order]])
+    names = array["parameter"].to_numpy()[order].tolist()
+    canvas.name_rows(ax, [wrapped(labels.parameter(x), 48, 2) for x in names])
     canvas.number_axis(ax.xaxis)
     ax.set_xticks([-1, -0.5, 0, 0.5, 1])
     ax.set_xlim(-1.35, 1.35)
@@ -116,7 +162,9 @@ def prcc(answer: xr.DataArray, *, top: int | None = 12, ax: Axes | None = None) 
     return canvas.finish(ax, title, x, "", entries, " ".join(notes))
 
 
-def _one_case(array: xr.DataArray, scenario: Any) -> tuple[xr.DataArray, str]:
+def _one_case(
+    array: xr.DataArray, scenario: Any, labels: Labels, output: str
+) -> tuple[xr.DataArray, str]:
     """One scenario at the last time, and the words that say which."""
     if not array.size:
         raise InputError("The selection is empty. Pass the whole answer.")
@@ -127,10 +175,9 @@ def _one_case(array: xr.DataArray, scenario: Any) -> tuple[xr.DataArray, str]:
     array = array.isel(time=-1, missing_dims="ignore")
     where = ""
     if "time" in array.coords:
-        time = array["time"].item()
-        where = f" at {time:g}" if is_calendar(time) else f" at year {time:g}"
+        where = f" {labels.when(output, array['time'].item())}"
     picked = [
-        f"{key}: {x.item()}"
+        labels.scenario(x.item()) if key == "scenario" else f"{key}: {x.item()}"
         for key, x in array.coords.items()
         if not x.ndim and x.dtype.kind in "UO"
     ]
@@ -144,11 +191,12 @@ def _largest(sizes: np.ndarray, top: int | None) -> tuple[np.ndarray, list[str]]
     return order, [f"The top {len(order)} of {len(sizes):,} parameters."] * cut
 
 
-def _with_range(row: xr.DataArray, failed: np.ndarray) -> str:
+def _with_range(row: xr.DataArray, failed: np.ndarray, labels: Labels) -> str:
     details = [
         f"no result at {end} end" for end, x in zip(("low", "high"), failed, strict=True) if x
     ]
     if "parameter_value" in row.coords:
         ends = row["parameter_value"].sel(end=["low", "high"]).to_numpy()
         details.insert(0, show_interval(ends[0], ends[1], 3))
-    return wrapped(row["parameter"].item(), 40, 2) + f"\n({'; '.join(details)})" * bool(details)
+    name = wrapped(labels.parameter(row["parameter"].item()), 48, 2)
+    return name + f"\n({'; '.join(details)})" * bool(details)

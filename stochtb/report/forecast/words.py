@@ -6,11 +6,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stochtb.analysis.labels import Labels
 from stochtb.fitting.counts.reporting import LEVEL
 from stochtb.numbers import counted, figures, in_words, show_figure, show_interval
+from stochtb.report.document import Cell
 from stochtb.report.forecast.figures import PER_YEAR, runs_of, spread_of, years_of
 
-Rows = list[list[str]]  # with the headings first
+Rows = tuple[list[str], list[list[Cell]]]  # under their headings
+_COVERS = (
+    "The interval covers the usual variation and drift of the district's counts. It leaves out "
+    "shocks, such as a campaign, a stock-out or a new way of reporting."
+)
 _LEAST_RECENT = 4  # periods
 _SEASONAL = 0.95  # the probability that its highest part of the year is above its lowest
 
@@ -26,7 +32,8 @@ def answers(outlook: xr.Dataset, table: pd.DataFrame) -> list[str]:
     (first, runs), *others = runs_of(outlook).items()
     span, own = next(iter(years_of(outlook).items()))
     total, kind = runs[:, own].sum(axis=1), outlook.attrs["period"]
-    found = [f"Expect about {_about(total)} in {span}{f', with {first}' * bool(others)}."]
+    label = Labels(outlook.attrs).scenario
+    found = [f"Expect about {_about(total)} in {span}{f', with “{label(first)}”' * bool(others)}."]
     year = outlook["reported"].sel(past=outlook["past"] > outlook["past"][-1] - 0.99)
     covered = outlook["past"].size > year.size or year.size == PER_YEAR[kind]
     if runs[:, own].shape[1] == PER_YEAR[kind] and covered and year.notnull().all():
@@ -37,10 +44,10 @@ def answers(outlook: xr.Dataset, table: pd.DataFrame) -> list[str]:
             f"{change[x]:+,}" if change[x] else "0" for x in ("low", "median", "high")
         )
         found.append(
-            f"With {name}, that changes by {middle} ({low} to {high}), if it works as the model "
-            "assumes."
+            f"With “{label(name)}”, that changes by {middle} ({low} to {high}), if it works as "
+            "the model assumes."
         )
-    return [*found, *_surprises(table[table["kind"] == "past"], kind)]
+    return [*found, _COVERS, *_surprises(table[table["kind"] == "past"], kind)]
 
 
 def _about(runs: np.ndarray) -> str:
@@ -82,27 +89,32 @@ def _p(value: float, equals: str = "") -> str:
 def past_rows(table: pd.DataFrame, kind: str | None = None) -> Rows:
     """With their `kind`, only the recent periods."""
     past = table[table["kind"] == "past"]
-    rows = [["Period", "Reported", "Expected", "95% interval", "p-value", "Unusual"]]
+    rows = []
     for x in (_recent(past, kind) if kind else past).to_dict("records"):
-        count = "no report" if x["count"] is None else f"{x['count']:,}"
-        expected = ["", ""] if x["median"] is None else [f"{x['median']:,}", _span(x, "")]
-        rows.append([x["period"], count, *expected, _p(x["p_value"]), x["unusual"]])
-    return rows
+        count = Cell("no report") if x["count"] is None else _count(x["count"])
+        expected = [Cell("")] * 2 if x["median"] is None else [_count(x["median"]), _span(x, "")]
+        p = Cell(_p(x["p_value"]), values={"": x["p_value"]})
+        rows.append([Cell(x["period"]), count, *expected, p, Cell(x["unusual"])])
+    return ["Period", "Reported", "Expected", "95% interval", "p-value", "Unusual"], rows
 
 
 def forecast_rows(table: pd.DataFrame) -> dict[str, Rows]:
     """By scenario."""
     found: dict[str, Rows] = {}
+    headings = ["Period", "Median", "50% interval", "95% interval"]
     for x in table[table["kind"] != "past"].to_dict("records"):
-        rows = found.setdefault(
-            x["scenario"], [["Period", "Median", "50% interval", "95% interval"]]
-        )
-        rows.append([x["period"], f"{x['median']:,}", _span(x, "_50"), _span(x, "")])
+        _, rows = found.setdefault(x["scenario"], (headings, []))
+        rows.append([Cell(x["period"]), _count(x["median"]), _span(x, "_50"), _span(x, "")])
     return found
 
 
-def _span(row: dict, suffix: str) -> str:
-    return f"{row['low' + suffix]:,} to {row['high' + suffix]:,}"
+def _count(number: int) -> Cell:
+    return Cell(f"{number:,}", values={"": number})
+
+
+def _span(row: dict, suffix: str) -> Cell:
+    ends = {end: row[end + suffix] for end in ("low", "high")}
+    return Cell("{low:,} to {high:,}".format(**ends), values=ends)
 
 
 def _roughly(part: float) -> str:

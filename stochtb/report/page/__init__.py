@@ -1,1 +1,1 @@
-"""The report: one self-contained HTML page about a result."""
+"""A report as one HTML page."""

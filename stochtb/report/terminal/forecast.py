@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from stochtb.ensemble.fitted import fits_from, records_of
+from stochtb.analysis.labels import Labels
 from stochtb.report.forecast import words
 from stochtb.report.forecast.figures import table_of
 from stochtb.report.terminal.console import print_table, say
@@ -17,13 +17,15 @@ def print_forecast(outlook: xr.Dataset, notes: list[str]) -> None:
             table, outlook.attrs["period"]
         )
     }
-    tables |= {
-        words.title_of(outlook) + f", with {x}" * (len(ahead) > 1): y for x, y in ahead.items()
-    }
-    for title, (headings, *rows) in tables.items():
+    labels = Labels(outlook.attrs)
+    for name, own in ahead.items():
+        tables[words.title_of(outlook) + f", with “{labels.scenario(name)}”" * (len(ahead) > 1)] = (
+            own
+        )
+    for title, (headings, rows) in tables.items():
         say(title, "bold")
-        print_table(headings, rows)
+        print_table(headings, ([cell.text for cell in row] for row in rows))
         say("")
-    poor = any(fit.get("poor") for fit in records_of(fits_from(outlook.attrs)))
+    poor = any(fit.get("poor") for fit in labels.fits)
     doubt = ["The model's trend comes from a poor fit. The page says why."] * poor
     say("\n".join([*words.answers(outlook, table), *doubt, "", *notes]))

@@ -5,12 +5,13 @@ from __future__ import annotations
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
-from stochtb.study.section import Section
-from stochtb.study.values import WholeNumber
+from stochtb.study.syntax.section import Section
+from stochtb.study.syntax.values import WholeNumber
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from stochtb.analysis.labels import Labels
     from stochtb.model.model import Model
 
 # For each printed table, each heading's variable, or the two variables that bound its interval.
@@ -43,6 +44,9 @@ class Analysis(Section):
     # Printed either as one table for each variable, with this dimension across, or as `columns`.
     across: ClassVar[str | None] = None
     columns: ClassVar[Columns] = []
+    shares: ClassVar[tuple[str, ...]] = ()  # the variables of `columns` to print as percentages
+    in_own_units: ClassVar[bool] = False  # whether those printed `across` are outputs' values
+    reported: ClassVar[tuple[str, ...]] = ()  # the keys that a report follows
     # Such a table decides what is simulated, so a study has at most one.
     shapes_the_run: ClassVar[bool] = False
     if_missing: ClassVar[str] = "Give it as {key}=VALUE."
@@ -54,7 +58,7 @@ class Analysis(Section):
     def rehearse(self, job: Runs) -> None:
         """Quickly raise what `answer` would refuse."""
 
-    def title(self, answer: xr.Dataset) -> str:
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
         return self.purpose()
 
     def shown(self, answer: xr.Dataset, job: Runs) -> xr.Dataset:

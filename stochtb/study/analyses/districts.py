@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from stochtb.errors import InputError
 from stochtb.study.analyses.base import Analysis, Columns, Runs
-from stochtb.study.values import File, Number, WholeNumber
+from stochtb.study.syntax.values import File, Number, WholeNumber
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from stochtb.analysis.labels import Labels
     from stochtb.model.model import Model
 
 MODEL = "india_urban_rural"
@@ -34,6 +35,7 @@ class Districts(Analysis):
         {"districts": "districts", "urban share": "urban_share", "success": "success"},
         {"intercept": "intercept", "slope": "slope", "R squared": "r_squared", "p": "p_value"},
     ]
+    shares: ClassVar[tuple[str, ...]] = ("urban_share", "success")
 
     @cached_property
     def _clusters(self) -> xr.Dataset:
@@ -52,7 +54,7 @@ class Districts(Analysis):
         own = {key: value for key, value in self.given().items() if key in _FOR_SCENARIOS}
         return district_scenarios(self._clusters, **own)
 
-    def title(self, answer: xr.Dataset) -> str:
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
         return (
             f"{answer.sizes['row']:,} districts of {self.table.name} in {answer.sizes['cluster']} "
             f"clusters, chosen by the {answer.attrs['clusters_chosen_by']}"

@@ -1,15 +1,16 @@
-"""Tables that summarize a run, compare its scenarios, or ask for a chance."""
+"""Tables that summarize a run, compare its scenarios, or ask for a probability."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from stochtb.study.analyses.base import Columns, OfModel, OfResult, Runs
-from stochtb.study.values import Names, Number, Numbers, Select, WholeNumbers
+from stochtb.study.syntax.values import Names, Number, Numbers, Select, WholeNumbers
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from stochtb.analysis.labels import Labels
     from stochtb.model.model import Model
 
 
@@ -20,6 +21,7 @@ class Summary(OfResult):
     quantiles: Numbers | None = None
 
     across: ClassVar[str | None] = "statistic"
+    in_own_units: ClassVar[bool] = True
 
     def of(self, result: xr.Dataset) -> xr.Dataset:
         from stochtb.analysis.outcomes.summary import summarize
@@ -45,6 +47,8 @@ class Compare(Summary):
     baseline: str | None = None
     percent_reduction: bool = False
 
+    reported: ClassVar[tuple[str, ...]] = ("baseline",)
+
     def of(self, result: xr.Dataset) -> xr.Dataset:
         from stochtb.analysis.outcomes.summary import summarize
         from stochtb.model.checks import read_names
@@ -54,8 +58,13 @@ class Compare(Summary):
         changes = against(result, self.baseline, self.percent_reduction)
         return summarize(changes, **self.given("baseline", "percent_reduction"))
 
-    def title(self, answer: xr.Dataset) -> str:
-        return answer.attrs["contrast"]
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
+        return contrast(answer, labels)
+
+
+def contrast(answer: xr.Dataset, labels: Labels) -> str:
+    """Of what `against` gave."""
+    return f"{answer.attrs['contrast']} from “{labels.scenario(answer.attrs['difference_from'])}”"
 
 
 def against(data: xr.Dataset, baseline: str | None, percent_reduction: bool) -> xr.Dataset:
@@ -65,7 +74,7 @@ def against(data: xr.Dataset, baseline: str | None, percent_reduction: bool) -> 
     changes = compare(data, baseline, percent_reduction=percent_reduction)
     baseline = changes.attrs["difference_from"]
     kind = "Percent reduction" if percent_reduction else "Difference"
-    return changes.drop_sel(scenario=baseline).assign_attrs(contrast=f"{kind} from {baseline}")
+    return changes.drop_sel(scenario=baseline).assign_attrs(contrast=kind)
 
 
 class Averted(OfResult):
@@ -80,15 +89,11 @@ class Averted(OfResult):
     columns: ClassVar[Columns] = [
         {
             "averted": "averted",
-            "interval of mean": ("averted_mean_low", "averted_mean_high"),
-            "single runs": ("averted_run_low", "averted_run_high"),
-        },
-        {
-            "% reduction": "percent_reduction",
-            "interval of mean": ("percent_mean_low", "percent_mean_high"),
-            "chance better": "chance_better",
-        },
+            "range of runs": ("averted_run_low", "averted_run_high"),
+            "fall": "percent_reduction",
+        }
     ]
+    reported: ClassVar[tuple[str, ...]] = ("baseline", "outputs", "start", "stop")
 
     def of(self, result: xr.Dataset) -> xr.Dataset:
         from stochtb.analysis.outcomes.comparison import averted
@@ -102,10 +107,14 @@ class Averted(OfResult):
                 keys["outputs"] = main_counts(definition, set(map(str, result))) or CASES_AND_DEATHS
         return averted(result, **keys)
 
-    def title(self, answer: xr.Dataset) -> str:
-        title = "Averted against {baseline} from {start:.10g} to {stop:.10g}".format(**answer.attrs)
-        several = (answer["count"] > 1).any()
-        return title + (f", with {100 * answer.attrs['level']:g}% intervals" if several else "")
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
+        from stochtb.model.display.years import during
+
+        about = answer.attrs
+        title = f"Averted against “{labels.scenario(about['baseline'])}” "
+        title += during(about["start"], about["stop"])
+        several = bool((answer["count"] > 1).any())
+        return title + f", on average and in {100 * about['level']:g}% of paired runs" * several
 
 
 class _Chance(OfResult):
@@ -114,18 +123,16 @@ class _Chance(OfResult):
     columns: ClassVar[Columns] = [
         {
             "at that time": "at_time",
-            "mcse": "at_time_mcse",
+            "standard error": "at_time_mcse",
             "by then": "by_time",
-            "mcse ": "by_time_mcse",
+            "standard error ": "by_time_mcse",
         }
     ]
-
-    def title(self, answer: xr.Dataset) -> str:
-        return f"Chance that {answer.attrs['event']}"
+    shares: ClassVar[tuple[str, ...]] = ("at_time", "at_time_mcse", "by_time", "by_time_mcse")
 
 
 class Extinction(_Chance):
-    """The chance that compartments, or a strain, die out."""
+    """The probability that compartments, or a strain, die out."""
 
     compartments: Names | None = None
 
@@ -134,9 +141,14 @@ class Extinction(_Chance):
 
         return extinction(result, **self.given())
 
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
+        from stochtb.analysis.outcomes.events import extinction_title
+
+        return extinction_title(answer, self.compartments, self.select)
+
 
 class Exceedance(_Chance):
-    """The chance that an output passes a threshold."""
+    """The probability that an output passes a threshold."""
 
     output: str
     threshold: Number
@@ -147,9 +159,16 @@ class Exceedance(_Chance):
 
         return exceedance(result, **self.given())
 
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
+        from stochtb.analysis.outcomes.events import show_levels
+
+        words, side = labels.output(self.output), "below" if self.below else "above"
+        limit = f"{words.factor * self.threshold:,.10g}{'%' * (words.unit == 'percent')}"
+        return f"Probability that “{words.title}”{show_levels(self.select or {})} is {side} {limit}"
+
 
 class Visibility(OfModel):
-    """The chance that an effect shows in a population of a given size."""
+    """The probability that an effect shows in a population of a given size."""
 
     scenario: str
     baseline: str | None = None
@@ -160,13 +179,14 @@ class Visibility(OfModel):
 
     columns: ClassVar[Columns] = [
         {
-            "chance visible": "chance_visible",
-            "mcse": "chance_visible_mcse",
-            "chance lower": "chance_lower",
+            "seen": "chance_visible",
+            "standard error": "chance_visible_mcse",
+            "lower": "chance_lower",
             "difference": "difference",
             "noise": "noise",
         }
     ]
+    shares: ClassVar[tuple[str, ...]] = ("chance_visible", "chance_visible_mcse", "chance_lower")
 
     def of(self, model: Model, keywords: dict[str, Any]) -> xr.Dataset:
         from stochtb.analysis.outcomes.visibility import visibility
@@ -179,5 +199,7 @@ class Visibility(OfModel):
         unused = ["mode", "population"] if "populations" in keywords else ["mode"]
         return visibility(model, **{k: x for k, x in keywords.items() if k not in unused})
 
-    def title(self, answer: xr.Dataset) -> str:
-        return "Chance that {scenario} shows against {baseline} in {output}".format(**answer.attrs)
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
+        own, base = (labels.scenario(answer.attrs[key]) for key in ("scenario", "baseline"))
+        what = labels.output(answer.attrs["output"]).title
+        return f"{what}: the probability that “{own}” is seen to differ from “{base}”"

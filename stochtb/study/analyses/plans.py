@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, ClassVar
 
 from stochtb.study.analyses.base import Columns, OfResult
-from stochtb.study.values import Number, Numbers
+from stochtb.study.syntax.values import Number, Numbers
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from stochtb.analysis.labels import Labels
 
 
 class CostEffectiveness(OfResult):
@@ -28,20 +30,22 @@ class CostEffectiveness(OfResult):
         },
         {"cost a DALY": "cost_per_daly", "ICER": "icer", "dominance": "dominance"},
     ]
+    reported: ClassVar[tuple[str, ...]] = ("discount", "baseline", "cost", "dalys", "thresholds")
 
     def of(self, result: xr.Dataset) -> xr.Dataset:
         from stochtb.analysis.cost_effectiveness import cost_effectiveness
 
         return cost_effectiveness(result, **self.given())
 
-    def title(self, answer: xr.Dataset) -> str:
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
         unit, rate = answer["cost"].attrs["units"], 100 * answer.attrs["discount"]
-        title = f"Cost-effectiveness against {answer.attrs['baseline']}, discounted at {rate:g}%"
+        base = labels.scenario(answer.attrs["baseline"])
+        title = f"Cost-effectiveness against “{base}”, discounted at {rate:g}%"
         return title + f", in {unit}" * (unit != "1")
 
 
 class Milestones(OfResult):
-    """Percent falls from 2015, against the End TB milestones."""
+    """Falls from 2015, against the End TB milestones."""
 
     level: Number | None = None
 
@@ -49,12 +53,16 @@ class Milestones(OfResult):
         {
             "milestone": "milestone",
             "fall": "fall",
-            "single runs": ("fall_low", "fall_high"),
-            "met": "probability_met",
+            "range of runs": ("fall_low", "fall_high"),
+            "met in": "probability_met",
         }
     ]
+    shares: ClassVar[tuple[str, ...]] = ("probability_met",)
 
     def of(self, result: xr.Dataset) -> xr.Dataset:
         from stochtb.analysis.outcomes.milestones import milestones
 
         return milestones(result, **self.given())
+
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
+        return self.purpose() + ". A negative fall is a rise." * bool((answer["fall"] < 0).any())

@@ -5,15 +5,18 @@ from __future__ import annotations
 import json
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from pydantic import Field
+
 from stochtb.ensemble.keywords import History
 from stochtb.errors import InputError
 from stochtb.study.analyses.base import Analysis, Runs
-from stochtb.study.values import WholeNumber
-from stochtb.study.vary import Limits, Vary
+from stochtb.study.syntax.values import WholeNumber
+from stochtb.study.syntax.vary import Limits, Vary
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from stochtb.analysis.labels import Labels
     from stochtb.model.model import Model
 
 
@@ -23,8 +26,11 @@ class Sample(Analysis):
     size: WholeNumber
     vary: Vary | None = None
     scheme: str | None = None
-    seed: WholeNumber | None = None
-    keep: Limits | None = None
+    seed: WholeNumber | None = Field(default=None, description="By default, the study's.")
+    keep: Limits | None = Field(
+        default=None,
+        description="`{ OUTPUT = [low, high] }`, as in `propagate`. An end can be `inf` or `-inf`.",
+    )
     history: History | None = None
 
     shapes_the_run: ClassVar[bool] = True
@@ -63,7 +69,7 @@ class Sample(Analysis):
         fates = {"kept": ("draw", [not x for x in reasons]), "why_dropped": ("draw", reasons)}
         return draws.assign(fates).assign_attrs(attrs)
 
-    def title(self, answer: xr.Dataset) -> str:
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
         return (
             "Of {draws_tried:,} draws, {draws_kept:,} were kept, {draws_rejected:,} were rejected "
             "and {draws_failed:,} failed (scheme {sample_scheme}, seed {sample_seed})"

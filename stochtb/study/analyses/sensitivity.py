@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from stochtb.ensemble.keywords import History
 from stochtb.study.analyses.base import Columns, OfModel, OfResult, Runs
-from stochtb.study.analyses.impact import against, headline_of
-from stochtb.study.values import Names, WholeNumber
-from stochtb.study.vary import Vary
+from stochtb.study.analyses.impact import against, contrast, headline_of
+from stochtb.study.syntax.values import Names, WholeNumber
+from stochtb.study.syntax.vary import Vary
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from stochtb.analysis.labels import Labels
     from stochtb.model.model import Model
 
 
@@ -24,11 +25,12 @@ class OneWay(OfModel):
     outputs: Names | None = None
     vary: Vary | None = None
     history: History | None = None
-    baseline: str | None = None
-    percent_reduction: bool = False
+    baseline: str | None = Field(default=None, description="Give differences from this scenario.")
+    percent_reduction: bool = Field(default=False, description="Give those as percent reductions.")
     mode: str | None = None
 
     across: ClassVar[str | None] = "end"
+    in_own_units: ClassVar[bool] = True
 
     def of(self, model: Model, keywords: dict[str, Any]) -> xr.Dataset:
         from stochtb.analysis.uncertainty.one_way import one_way
@@ -37,16 +39,16 @@ class OneWay(OfModel):
         answer = one_way(model, **keywords)
         return answer if baseline is None and not percent else against(answer, baseline, percent)
 
-    def title(self, answer: xr.Dataset) -> str:
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
         if "contrast" not in answer.attrs:
             return self.purpose()
-        return f"{answer.attrs['contrast']}, with each parameter at each end of its range"
+        return f"{contrast(answer, labels)}, with each parameter at each end of its range"
 
 
 class Prcc(OfResult):
     """Partial rank correlations of an output with the parameters."""
 
-    output: str
+    output: str = Field(description="The output to correlate with the parameters.")
     parameters: Names | None = None
     averted: bool = False
     baseline: str | None = None
@@ -63,10 +65,10 @@ class Prcc(OfResult):
 
         by_scenario(job.blank, **self.given())  # Two draws are too few to correlate.
 
-    def title(self, answer: xr.Dataset) -> str:
-        what = f"{self.output} averted" if self.averted else self.output
-        contrast = "" if self.baseline is None else f" against {self.baseline}"
-        return f"Partial rank correlation with {what}{contrast}"
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
+        what = f"“{labels.output(self.output).title}”{' averted' * self.averted}"
+        what += "" if self.baseline is None else f" against “{labels.scenario(self.baseline)}”"
+        return f"Partial rank correlation with {what}"
 
     def shown(self, answer: xr.Dataset, job: Runs) -> xr.Dataset:
         strength = abs(answer["prcc"].isel(time=-1, missing_dims="ignore")).fillna(0)
@@ -100,12 +102,12 @@ class Sobol(OfModel):
     def small(self) -> dict[str, Any]:
         return super().small() | {"size": 2}
 
-    def title(self, answer: xr.Dataset) -> str:
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
         return "Sobol indices (size {size:,}, seed {seed})".format(**answer.attrs)
 
 
 class VarianceSplit(OfResult):
-    """The variance due to parameters, and that due to chance."""
+    """The variance due to parameters, and that due to stochastic variation."""
 
     outputs: Names | None = None
     relative: bool = False
@@ -135,5 +137,5 @@ class StepCheck(OfModel):
 
         return step_check(model, **keywords)
 
-    def title(self, answer: xr.Dataset) -> str:
+    def title(self, answer: xr.Dataset, labels: Labels) -> str:
         return f"{'Relative difference' if self.relative else 'Difference'} due to the step"

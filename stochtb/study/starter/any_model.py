@@ -13,6 +13,7 @@ from stochtb.model.schedule import Schedule
 from stochtb.numbers import show_step
 from stochtb.study.starter.toml import (
     HOW_TO_EDIT,
+    LABELS,
     about_of,
     as_key,
     as_value,
@@ -46,12 +47,14 @@ def _settings(model: Model, name: str, file: str | None) -> Iterator[str]:
     yield f"##\n## Run it with: stochtb run {name}"
     yield HOW_TO_EDIT
     yield f"model = {quoted(file or model.name)}"
+    yield f"# title = {quoted(model.title)}"
+    yield '# question = "What would each scenario change, against the first?"'
     scaled = "# " * bool(file)  # A model of one's own has its place's own numbers.
     yield from explained(
-        (f"{scaled}population = 100_000", "People at the start. Chance matters more among fewer."),
+        (f"{scaled}population = 100_000", "People at the start. Fewer vary more from run to run."),
         ("replicates = 200", "Stochastic runs of each scenario."),
         ("seed = 1", "The same seed gives the same numbers."),
-        ('# mode = "stochastic"', 'Or "deterministic" or "ode", which leave chance out.'),
+        ('# mode = "stochastic"', 'Or "deterministic" or "ode", for averages alone.'),
         (f"# start = {as_value(model.start)}", "The first time reported, in years."),
         (f"# stop = {as_value(model.stop)}", "The last."),
         (
@@ -87,6 +90,7 @@ def _scenarios(model: Model) -> Iterator[str]:
     yield from prose(f"One of your own{what}. It can set any parameter below.")
     yield "# [scenarios.my_own]"
     yield from (f"# {as_key(key)} = {as_value(value)}" for key, value in changes.items())
+    yield f'\n{LABELS}\n[labels]\n# {as_key(next(iter(scenarios)))} = "Usual care"'
 
 
 def _analyses(model: Model) -> Iterator[str]:
@@ -95,7 +99,7 @@ def _analyses(model: Model) -> Iterator[str]:
         yield "## Means and quantiles\n[summary]"
         return
     yield "## Cases and deaths averted, against the baseline\n[averted]\n"
-    yield "## The chance that the effect would be seen in populations of these sizes"
+    yield "## The probability that the effect would be seen in populations of these sizes"
     yield f"# [visibility]\n# scenario = {quoted(list(model.scenarios)[1])}"
     yield "# populations = [100_000, 1_000_000]"
 

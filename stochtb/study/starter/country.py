@@ -6,6 +6,7 @@ from stochtb.model.model import Model
 from stochtb.model.schedule import Schedule
 from stochtb.study.starter.toml import (
     HOW_TO_EDIT,
+    LABELS,
     about_of,
     as_value,
     explained,
@@ -24,10 +25,11 @@ def country_study(
     if district:
         runs = [("replicates = 10", "Stochastic runs of each scenario and draw.")]
     settings = [
-        *prose(f"{model.title}. {model.question}"),
-        f"##\n## Run it with: stochtb run {name}.toml && stochtb report {name}.nc",
+        f"## Run it with: stochtb run {name}.toml && stochtb report {name}.nc",
         HOW_TO_EDIT,
         f"model = {quoted(f'{name}.model.json')}",
+        f"title = {quoted(model.title)}",
+        f"question = {quoted(model.question)}",
         *explained(
             ("fit_draws = 200", "Draws of the fit, the effects and the costs."),
             ("seed = 1", "The same seed gives the same numbers."),
@@ -46,11 +48,15 @@ def country_study(
         scenarios += [f"{lever} = {as_value(x)}" for lever, x in scenario.values.items()]
         timing = [x for x in (f"{key}_start", f"{key}_scale_up") if x in model.parameters]
         scenarios += [f"# {x} = {as_value(model.parameters[x].value)}" for x in timing]
+    scenarios += ["", LABELS, "[labels]", '# screening = "Screening at half coverage"']
     analyses = [
         "## Analyses, printed and saved as CSV\n[averted]\n",
         "[cost_effectiveness]",
-        *explained(("discount = 0.03", "Give `stochtb report` the same, with --discount.")),
+        *explained(("discount = 0.03", "A year, for costs and DALYs.")),
         *["\n[milestones]"] * milestones,
+        "\n## Whether a district of each size would see an effect, for the report too",
+        '# [visibility]\n# scenario = "combined"\n# populations = [100_000, 1_000_000]',
+        "# replicates = 5",
     ]
     # A fitted or held value that is changed here no longer meets the targets.
     shown = {x: p for x, p in model.parameters.items() if p.range and not p.fixed_under}

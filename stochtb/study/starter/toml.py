@@ -13,6 +13,7 @@ from stochtb.numbers import show_range
 from stochtb.report.plain import printable
 
 HOW_TO_EDIT = "## A line that starts with one # is a setting. Delete the # to use it.\n"
+LABELS = "## Your own words for scenarios, in the report, the charts and the terminal"
 STUDY = Kind("a study", "TOML", (".toml",), lambda _: False)  # It may have been edited.
 
 

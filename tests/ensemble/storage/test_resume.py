@@ -19,6 +19,7 @@ import stochtb
 from stochtb import FileError, SimulationError, simulate
 from stochtb.ensemble import plan
 from stochtb.ensemble.storage import resume
+from stochtb.ensemble.storage.study_record import StudyRecord, recording, study_of
 
 RUN = {"replicates": 80, "seed": 1, "out": "r.nc"}  # 3 scenarios of 5 blocks
 FOLDER = Path("r.nc.unfinished")
@@ -82,6 +83,16 @@ def test_a_run_goes_on_with_blocks_of_another_size(epidemic, written, monkeypatc
     monkeypatch.setattr(plan, "_BLOCK_WORK", 1e9)
     assert_identical(simulate(epidemic, threads=1, **RUN), in_memory(epidemic))
     assert written == [(1, 32, 80), (2, 0, 80)]
+
+
+@pytest.mark.parametrize("title", ["A new title", ""])
+def test_a_study_that_was_reworded_resumes_with_its_new_words(epidemic, written, title):
+    with recording(StudyRecord("The old title")):
+        interrupted(written, 5, simulate, epidemic, **RUN)
+    with recording(StudyRecord(title)):
+        result = simulate(epidemic, **RUN)
+        assert_identical(result, in_memory(epidemic))
+    assert len(written) == 10 and study_of(result.attrs).title == title
 
 
 def test_a_run_without_a_seed_goes_on_with_the_one_it_drew(epidemic, written):

@@ -196,7 +196,7 @@ def test_a_prior_that_cannot_reach_the_targets_is_reported(model):
     result = brief(model, {"arrivals": (20, 30)}, seed=1, max_steps=30)
     assert result.parameters["arrivals"].max() <= 30
     assert not result.table["met"].any()
-    assert "sick at 4 is missed" in " ".join(result.problems)
+    assert "sick at the start of year 5 is missed" in " ".join(result.problems)
     assert "'arrivals' is pressed against 30" in result.problems[-1]
 
 

@@ -133,7 +133,7 @@ def test_a_cost_in_another_currency_is_warned_of():
 def test_a_lever_for_all_scenarios_marks_the_status_quo_as_altered(kenya, tmp_path):
     result = solve(kenya, parameters={"screening_coverage": 0.3})
     page = stochtb.write_report(result, tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "today (altered for this run)" in page
+    assert "“Status quo (altered)”" in page
 
 
 @pytest.mark.slow

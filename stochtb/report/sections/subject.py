@@ -17,18 +17,23 @@ from stochtb.analysis.arguments import (
     strata_of,
     times_of,
 )
+from stochtb.analysis.labels import Labels
+from stochtb.analysis.outcomes.comparison import alike_until
 from stochtb.analysis.totals import adds_over_strata, counts_between, main_counts, ranked
+from stochtb.ensemble.doubts.place import foreign_place
 from stochtb.ensemble.storage.joined import unrecorded
 from stochtb.ensemble.storage.provenance import origin_of
 from stochtb.errors import InputError
 from stochtb.model.display.families import matrices
-from stochtb.model.schedule import is_calendar
+from stochtb.model.display.years import during
 from stochtb.warning import kept_in
 
 # The counts of which less is known to be better.
 BURDENS = {"new_cases": "TB cases", "tb_deaths": "TB deaths"}
 MOST_MEASURES = 6
+PER_HEAD = "per 100,000 people"
 _FEW_LEVELS = 4
+_WITH_BASELINES = ("averted", "compare", "cost_effectiveness")
 
 
 class Measure(NamedTuple):
@@ -38,6 +43,7 @@ class Measure(NamedTuple):
     select: dict[str, str]
     title: str
     unit: str
+    factor: float  # to that unit
 
 
 class Subject:
@@ -63,10 +69,14 @@ class Subject:
                 "`stochtb run` saved it, or a selection from one, and not an analysis of it."
             )
         self.scenarios = names_in(result)
-        self.baseline = read_baseline(result, baseline)
+        self.labels = Labels(result.attrs)
+        self.study = self.labels.study
+        asked = (self.study.keys_of(x).get("baseline") for x in _WITH_BASELINES)
+        own = next((name for name in asked if name in self.scenarios), None)
+        self.baseline = read_baseline(result, own if baseline is None else baseline)
         self.others = [name for name in self.scenarios if name != self.baseline]
         self.times = times_of(result) if "time" in result.dims else np.atleast_1d(result["time"])
-        self.start, self.stop = f"{self.times[0]:.10g}", f"{self.times[-1]:.10g}"
+        self._partings: dict[tuple[str, str, str], float | None] = {}
         self.stochastic = self.settings.mode == "stochastic"
         self.draws, self.replicates = (result.sizes.get(dim, 1) for dim in ("draw", "replicate"))
         self.runs = self.draws * self.replicates
@@ -77,17 +87,30 @@ class Subject:
                     "cannot be told. Give the result itself, or a selection from it."
                 )
 
-    def year(self, time: float) -> str:
-        """A model that starts from 0 does not count in calendar years."""
-        return f"{time:.10g}" if is_calendar(self.times[0]) else f"year {time:.10g}"
+    def label(self, scenario: str) -> str:
+        return self.labels.scenario(scenario)
 
-    @property
-    def period(self) -> str:
-        return f"from {self.year(self.times[0])} to {self.year(self.times[-1])}"
+    def quoted(self, scenario: str) -> str:
+        return f"“{self.label(scenario)}”"
 
-    @property
-    def end(self) -> str:
-        return self.year(self.times[-1])
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """Of the totals: what the study's [averted] asked for, as far as the result has it."""
+        asked = self.study.keys_of("averted")
+        start = max(self.times[0], asked.get("start", -np.inf))
+        stop = min(self.times[-1], asked.get("stop", np.inf))
+        return (start, stop) if start < stop else (self.times[0], self.times[-1])
+
+    def when(self, measure: Measure, is_total: bool) -> str:
+        return during(*self.span) if is_total else self.labels.when(measure.name, self.times[-1])
+
+    @cached_property
+    def foreign(self) -> str:
+        """The place of the fit, if the population is another country's, so that counts mislead."""
+        given = self.settings.initial is not None and self.result.attrs.get("history") != "base"
+        if given or self.settings.population is not None or not self.population:
+            return ""
+        return foreign_place(self.definition, self.settings.fits)
 
     @cached_property
     def has_every_time(self) -> bool:
@@ -99,13 +122,22 @@ class Subject:
         """What to add up over the period, and over any strata."""
         if not self.has_every_time:
             return []
-        names = main_counts(self.definition, [name for name in self.names if self.adds(name)])
+        known = [name for name in self.names if self.adds(name)]
+        asked = [name for name in self.study.keys_of("averted").get("outputs", ()) if name in known]
+        names = asked or main_counts(self.definition, known)
         return [self.measure(name, {}) for name in names]
 
     @cached_property
     def intervals(self) -> xr.Dataset:
         """The `counts`, in each interval of the period."""
-        return counts_between(self.result, [count.name for count in self.counts], None, None)[0]
+        return counts_between(self.result, [count.name for count in self.counts], *self.span)[0]
+
+    def parting(self, name: str, one: str, other: str) -> float | None:
+        """The time up to which two scenarios have the same count in every run, if they do."""
+        if (name, one, other) not in self._partings:
+            counts = self.result[name].sel(time=slice(*self.span), scenario=[one, other])
+            self._partings[name, one, other] = alike_until(counts)
+        return self._partings[name, one, other]
 
     @cached_property
     def measures(self) -> list[Measure]:
@@ -145,12 +177,14 @@ class Subject:
                 yield self.measure(name, dict(zip(strata, levels, strict=True)))
 
     def measure(self, name: str, select: dict[str, str]) -> Measure:
-        variable = self.definition.variables[name]
+        words = self.labels.output(name)
         summed = [x for x in strata_of(self.result[name]) if self.result.sizes[x] > 1]
         place = dict.fromkeys(summed, "all") | select
         levels = ", ".join(f"{stratum}: {level}" for stratum, level in place.items())
-        title = (variable.meaning or name) + f" ({levels})" * bool(levels)
-        return Measure(name, select, title, "" if variable.unit == "1" else variable.unit)
+        title = words.title + f" ({levels})" * bool(levels)
+        if self.foreign and self.population and words.unit == "people":
+            return Measure(name, select, title, PER_HEAD, 1e5 / self.population)
+        return Measure(name, select, title, words.unit, words.factor)
 
     @cached_property
     def left_out(self) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
 
 from stochtb.errors import InputError, unknown
-from stochtb.study.values import Files
+from stochtb.study.syntax.values import Files
 
 _MAX_FAULTS_SHOWN = 10
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import PlainValidator
 
 from stochtb.errors import unknown
-from stochtb.study.values import BadValue, number, one_or_more, table_of, under
+from stochtb.study.syntax.values import BadValue, number, one_or_more, table_of, under
 
 
 def entries(convert: Callable[[object], Any]) -> PlainValidator:

@@ -54,6 +54,15 @@ def number(value: object) -> int | float:
     raise BadValue(f'Expected a finite number, such as 0.25 or "1/48", not {value!r:.60}.')
 
 
+def _text(value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise BadValue(f"Expected some words in quotes, not {value!r:.60}.")
+    return " ".join(value.split())
+
+
+Text = Annotated[str, PlainValidator(_text)]
+
+
 def _step(value: object) -> float | str:
     try:
         return AUTO if is_auto(value) else number(value)

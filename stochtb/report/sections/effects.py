@@ -1,6 +1,7 @@
 """The figures of a report: each scenario's values, and how they differ from the baseline's."""
 
-from typing import NamedTuple
+import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,9 +11,12 @@ from stochtb.analysis.outcomes.comparison import impact
 from stochtb.analysis.outcomes.summary import summarize
 from stochtb.analysis.slabs import RUN_DIMS, run_totals
 from stochtb.analysis.totals import MOST_COUNTS
-from stochtb.report.page.subject import Measure, Subject
+from stochtb.report.sections.subject import Measure, Subject
 
 Interval = tuple[float, float]
+# "varies" is with the draws, and "once" is for a lone run that stochastic variation could explain.
+Verdict = Literal["lower", "higher", "slight", "same", "unclear", "varies", "once", "undefined"]
+SLIGHT = 0.5  # percent of the baseline. A smaller change is too small to matter.
 
 
 class Spread(NamedTuple):
@@ -31,9 +35,12 @@ class Effect(NamedTuple):
     percent: float
     of_mean: Interval
     of_runs: Interval
+    percent_of_mean: Interval
+    percent_of_runs: Interval
     runs: int
-    chance_lower: float
-    chance_same: float
+    share_lower: float  # of the runs
+    share_same: float
+    slight: float  # the percentage of the whole period's total under which it does not matter
 
 
 class Finding(NamedTuple):
@@ -57,6 +64,30 @@ def finding(subject: Subject, measure: Measure, is_total: bool, valued: list[str
     return Finding(measure, is_total, values, against(subject, measure, is_total, subject.baseline))
 
 
+def verdict(subject: Subject, effect: Effect) -> Verdict:
+    if not math.isfinite(effect.fall):
+        return "undefined"
+    if effect.runs == 1 and (subject.stochastic or subject.runs > 1):
+        return "once"
+    if effect.fall == 0 and (effect.runs == 1 or effect.of_mean == (0, 0)):
+        return "same"
+    # Too small a mean can hide large effects of either sign, or be known too roughly to say.
+    doubt = effect.percent_of_runs if subject.draws > 1 else effect.percent_of_mean
+    if effect.runs > 1 and all(abs(end) < effect.slight for end in doubt):
+        return "slight"
+    if effect.runs > 1 and not excludes_zero(effect.of_mean):
+        return "unclear"
+    if subject.draws > 1 and not excludes_zero(effect.of_runs):
+        return "varies"
+    if abs(effect.percent) < effect.slight:
+        return "slight"
+    return "lower" if effect.fall > 0 else "higher"
+
+
+def excludes_zero(interval: Interval) -> bool:
+    return interval[0] > 0 or interval[1] < 0
+
+
 def resistance(subject: Subject) -> Finding | None:
     """MDR-TB at the end, which can rise while all TB falls."""
     if "mdr_incidence" not in subject.names or not (subject.counts and subject.others):
@@ -64,7 +95,7 @@ def resistance(subject: Subject) -> Finding | None:
     measure = subject.measure("mdr_incidence", {})
     if strata_of(subject.result[measure.name]):
         return None
-    return Finding(measure, False, {}, against(subject, measure, False, subject.baseline))
+    return finding(subject, measure, False, [subject.baseline])
 
 
 def values_of(
@@ -89,11 +120,20 @@ def against(subject: Subject, measure: Measure, is_total: bool, baseline: str) -
             row["percent_reduction"],
             (row["averted_mean_low"], row["averted_mean_high"]),
             (row["averted_run_low"], row["averted_run_high"]),
+            (row["percent_mean_low"], row["percent_mean_high"]),
+            (row["percent_run_low"], row["percent_run_high"]),
             int(row["count"]),
             row["chance_better"],
             row["chance_tied"],
+            _slight(subject, measure, baseline, name) if is_total else SLIGHT,
         )
     return effects
+
+
+def _slight(subject: Subject, measure: Measure, baseline: str, scenario: str) -> float:
+    """A scenario that starts late is judged by the years in which it acts."""
+    (start, stop), parting = subject.span, subject.parting(measure.name, baseline, scenario)
+    return SLIGHT if parting is None else SLIGHT * (stop - parting) / (stop - start)
 
 
 def _runs(subject: Subject, measure: Measure, is_total: bool, scenario: str) -> np.ndarray:
@@ -102,4 +142,4 @@ def _runs(subject: Subject, measure: Measure, is_total: bool, scenario: str) -> 
         array = subject.intervals[measure.name]
     else:
         array = subject.result[measure.name].isel(time=-1, missing_dims="ignore")
-    return run_totals(of_scenario(array.sel(measure.select), scenario))
+    return measure.factor * run_totals(of_scenario(array.sel(measure.select), scenario))

@@ -1,0 +1,1 @@
+"""What a report on a result says, section by section."""
