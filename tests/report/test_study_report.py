@@ -77,9 +77,12 @@ def test_the_baseline_and_the_period_are_the_studys_unless_a_flag_says_otherwise
     )
     more = 1000 * ((0.9**2 - 0.9**4) - (0.95**2 - 0.95**4))
     page = Page(stochtb.load("s.nc"))
-    assert f"“Plan b” from 2022 to 2023, “Usual” raises TB cases by {more:.1f}," in page.text()
+    assert (
+        f"2022 to 2023, compared with “Plan b”, “Usual” raises TB cases by {more:.1f},"
+        in page.text()
+    )
     assert "also asks for [summary]," in page.text("details")
-    assert "Compared with “Usual”" in Page(stochtb.load("s.nc"), "--baseline", "usual").text()
+    assert "compared with “Usual”" in Page(stochtb.load("s.nc"), "--baseline", "usual").text()
     assert "from 2020 to 2021" in Page(stochtb.load("s.nc").sel(time=slice(2022))).text()
 
 
@@ -124,6 +127,8 @@ def test_a_model_fitted_to_another_country_gives_no_counts_of_its_own_people(who
     assert "keeps the population" not in call("run k.toml --population 50000000")
     assert "population of 50 million" in Page(stochtb.load("k.nc")).html
     assert "keeps the population" not in call("run k.toml --option country=kenya")
+    call("run preventive_treatment --mode ode --stop 2021 --option country=south_africa -o s.nc")
+    assert "million in South Africa at the start of 2019" in Page(stochtb.load("s.nc")).html
 
 
 def test_a_countrys_page_has_warnings_first_no_names_and_one_legend_for_each_group(kenya):

@@ -11,20 +11,20 @@ def check_place(definition: Definition, settings: Settings) -> None:
     if own_size and (place := foreign_place(definition, settings.fits)):
         warn(
             f"The model was fitted to {place}, but it keeps the population and all the unfitted "
-            f"values of {_country(definition).title()}. Read its rates and percentages, not its "
+            f"values of {country_of(definition)}. Read its rates and percentages, not its "
             f"counts, or set `population` to that of {place}."
         )
 
 
 def foreign_place(definition: Definition, fits: Fits) -> str:
     """The place that a model was fitted to, if its population is still another country's."""
-    own = _country(definition)
+    own = country_of(definition)
     for record in records_of(fits) if own else ():
         place = str(record.get("place", ""))
-        if place and place.lower() != own and "population" not in record["table"]["output"]:
+        if place and place.title() != own and "population" not in record["table"]["output"]:
             return place
     return ""
 
 
-def _country(definition: Definition) -> str:
-    return definition.options.get("country", "").replace("_", " ")
+def country_of(definition: Definition) -> str:
+    return definition.options.get("country", "").replace("_", " ").title()

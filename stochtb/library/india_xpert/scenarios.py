@@ -22,9 +22,17 @@ SCENARIOS = {
     "all_sectors": ((0.4, 0.2, 0.2, 0.2, 0), "Xpert in all three sectors"),
     "informal_referral": ((0, 0, 0, 0, 0.2), "Referral by informal providers, no Xpert"),
 }
+LABELS = {
+    "public_high_risk": "Xpert for high-risk patients",
+    "public_broad": "Xpert in the public sector",
+    "private_qualified": "Xpert for high-risk and private patients",
+    "public_and_private": "Xpert in public and private care",
+    "informal_referral": "Informal referral, no Xpert",
+}
 
 
 def add_scenarios(model: Model) -> None:
     declare(model, {name: Row(0, PROPORTION, (0, 1), lever(), x) for name, x in LEVERS.items()})
     for name, (values, meaning) in SCENARIOS.items():
-        model.scenario(name, dict(zip(LEVERS, values, strict=True)), meaning=meaning)
+        levers = dict(zip(LEVERS, values, strict=True))
+        model.scenario(name, levers, meaning=meaning, label=LABELS.get(name, ""))

@@ -108,7 +108,7 @@ def averted(
             detail = f"fewer in {share((gain > 0).mean())} of runs"
             detail = detail if gain.any() else "the same in every run"
         if canvas.on_a_page():  # whose table has the figures
-            rows.append(wrapped(labels.scenario(name), 18, 3))
+            rows.append(wrapped(labels.scenario(name), 19, 3))
         else:
             rows.append(f"{wrapped(labels.scenario(name), 36, 2)}\n({detail})")
     ax.axvline(0, color=canvas.INK, lw=0.8)

@@ -34,39 +34,46 @@ def answer(subject: Subject, findings: list[Finding]) -> Section:
         blocks = [*(Text(x, "lead") for x in [*leads, coverage(subject)]), alone]
         return Section("answer", "The answer", blocks)
     resistant = resistance(subject)
-    worse = [x for x in subject.others if resistant and phrases.is_harm(subject, resistant, x)]
-    leads, shown = _headline(subject, findings[0]), findings
-    harms = []
-    for finding in findings[1:]:
-        harmful = [x for x in subject.others if phrases.is_harm(subject, finding, x)]
-        harms += [f"{_all(subject, harmful)} {phrases.noun(finding)}."] if harmful else []
-    if resistant and worse:
+    others = {phrases.noun(finding): finding for finding in findings[1:]}
+    if resistant and _harmful(subject, resistant):
         when = subject.when(resistant.measure, False)
-        harms.append(f"{_all(subject, worse)} the incidence of drug-resistant TB {when}.")
-        shown = [*findings, resistant]
-    leads += [" ".join(harms)] * bool(harms)
-    body: list[Block] = [Text(text, "lead") for text in [*leads, coverage(subject)]]
+        others[f"the incidence of drug-resistant TB {when}"] = resistant
+    shown = [*findings, *(x for x in others.values() if x is resistant)]
+    leads = [*_headline(subject, findings[0]), _harms(subject, others), coverage(subject)]
+    body: list[Block] = [Text(text, "lead") for text in leads if text]
     body += [*_late_start(subject, findings[0]), _table(subject, shown), _charts(subject)]
     return Section("answer", "The answer", body)
 
 
-def _all(subject: Subject, harmful: list[str]) -> str:
-    return f"{in_words(list(map(subject.quoted, harmful)))} raise{'s' * (len(harmful) == 1)}"
+def _harmful(subject: Subject, finding: Finding) -> tuple[str, ...]:
+    return tuple(subject.quoted(x) for x in subject.others if phrases.is_harm(subject, finding, x))
+
+
+def _harms(subject: Subject, findings: dict[str, Finding]) -> str:
+    """A fall in the first measure must not hide a rise in another."""
+    raised: dict[tuple[str, ...], list[str]] = {}
+    for what, finding in findings.items():
+        raised.setdefault(_harmful(subject, finding), []).append(what)
+    return " ".join(
+        f"{in_words(list(who))} raise{'s' * (len(who) == 1)} {in_words(what)}."
+        for who, what in raised.items()
+        if who
+    )
 
 
 def _headline(subject: Subject, finding: Finding) -> list[str]:
     """How the scenarios stand on the first measure, and the extremes."""
     effects, when = finding.effects, subject.when(finding.measure, finding.is_total)
-    opening = f"Compared with {subject.quoted(subject.baseline)}"
+    opening = f"{when[0].upper()}{when[1:]}, compared with {subject.quoted(subject.baseline)}"
     if len(effects) == 1:
         (only,) = effects
-        return [f"{opening} {when}, {subject.quoted(only)} {_claim(subject, finding, only)}"]
+        return [f"{opening}, {subject.quoted(only)} {_claim(subject, finding, only)}"]
     verdicts = {name: verdict(subject, effect) for name, effect in effects.items()}
     if set(verdicts.values()) == {"once"}:
         return [
             "Each scenario was run once, which cannot tell an effect from stochastic variation."
         ]
-    paragraphs = [f"{opening} {when}, {_tally(list(verdicts.values()), phrases.noun(finding))}."]
+    paragraphs = [f"{opening}, {_tally(list(verdicts.values()), phrases.noun(finding))}."]
     for kind, way in [("lower", "fall"), ("higher", "rise")]:
         if clear := [name for name in effects if verdicts[name] == kind]:
             most = max(clear, key=lambda name: abs(effects[name].fall))
@@ -143,8 +150,8 @@ def _late_start(subject: Subject, finding: Finding) -> list[Text]:
             late.setdefault(time, []).append(subject.quoted(name))
     parts = []
     for time, names in sorted(late.items()):
-        who = "the scenarios" if len(names) == len(subject.others) > 1 else in_words(names)
-        parts.append(f"{at(time, ending=False)} with {who}")
+        who = f" with {in_words(names)}" * (len(names) < len(subject.others))
+        parts.append(at(time, ending=False) + who)
     text = (
         f"The first difference in {phrases.noun(finding)} comes {in_words(parts)}. Percentages are "
         "of the whole period, so they understate the effect in the years after that."

@@ -19,10 +19,10 @@ from stochtb.warning import gathering
 
 _OFF = {"strong": "dominated", "extended": "dominated by a mix"}
 _FRONTIER = (
-    "The last column takes the scenarios as alternatives, of which one is chosen. It is the price "
-    "of each further DALY after the next cheaper scenario that is not dominated (the ICER). A "
-    "scenario is dominated if another, or a mix of two, averts more for less. It may still be "
-    "worth adding to one that is chosen."
+    "The cost of each further DALY (the ICER) takes the scenarios as alternatives, of which one is "
+    "chosen. It is measured from the next cheaper scenario that is not dominated. A scenario is "
+    "dominated if another, or a mix of two, averts more for less. It may still be worth adding to "
+    "one that is chosen."
 )
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stochtb.ensemble.doubts.place import country_of
 from stochtb.ensemble.fitted import unsaid_problems
 from stochtb.model.display.years import at
 from stochtb.numbers import counted, show_large
@@ -21,10 +22,11 @@ def setting(subject: Subject) -> str:
     people = show_large(subject.population)
     about = "about " * (float(f"{subject.population:.3g}") != round(subject.population, 6))
     start = at(subject.settings.times.start, ending=False)
+    country = "" if subject.labels.refitted else country_of(subject.definition)
     own = subject.labels.refitted and subject.settings.population is None
     return (
         f"{'It' if subject.labels.fits else 'The model'} follows a population of "
-        f"{about}{people} {start}."
+        f"{about}{people}{f' in {country}' * bool(country)} {start}."
         + " That is the model's own, and may not be the size of the place that it was fitted to."
         * bool(own and subject.settings.initial is None and subject.definition.reference)
     )

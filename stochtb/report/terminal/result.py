@@ -44,11 +44,13 @@ def print_result(result: xr.Dataset) -> None:
 def _print_heading(result: xr.Dataset, labels: Labels) -> int:
     """Returns the runs of each scenario."""
     sizes = {name: result.sizes[name] for name in RUN_DIMS if name in result.dims}
-    about = [f"Model {result.attrs['model']}", result.attrs["mode"]]
+    options = labels.definition.options.items() if labels.definition else ()
+    model = [f"Model {result.attrs['model']}", *(f"{x}={y}" for x, y in options)]
+    about = [result.attrs["mode"]]
     about += [counted(size, name) for name, size in sizes.items()]
     about += [f"seed {result.attrs['seed']}"] if "seed" in result.attrs else []
     say(labels.title, "bold")
-    say("\n".join(filter(None, [labels.study.question, ", ".join(about)])))
+    say("\n".join(filter(None, [labels.study.question, ", ".join(model), ", ".join(about)])))
     if "dt_error" in result.attrs:
         dt, error = show_step(result.attrs["dt"]), result.attrs["dt_error"]
         say(f"The step was chosen: dt = {dt}, with a measured error of {error:.2%}.")
