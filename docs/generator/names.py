@@ -42,7 +42,8 @@ GROUPS = {
         "how-to/districts.md": "cluster_districts district_scenarios",
     },
     "Errors": {
-        "how-to/running.md": "StochTBError InputError SimulationError ModelError FileError",
+        "how-to/running.md": "StochTBError InputError SimulationError FileError",
+        "how-to/writing-a-model.md": "ModelError",
         "reference/warnings.md": "StochTBWarning",
     },
 }

@@ -14,6 +14,7 @@ from stochtb.ensemble.fitted import fits_from, records_of
 from stochtb.ensemble.storage import provenance
 from stochtb.ensemble.storage.study_record import study_of
 from stochtb.model.definition import Definition
+from stochtb.model.display.families import has_meaning
 from stochtb.model.display.outputs import (
     OutputWords,
     in_plain_words,
@@ -88,6 +89,8 @@ class Labels:
         own = self.definition and self.definition.scenarios.get(scenario)
         if not own or not own.meaning or self.scenario(scenario).startswith(own.meaning):
             return ""
+        if scenario in self.study.labels and self._altered(scenario):  # The label says how.
+            return ""
         return own.meaning + " (altered for this run)" * self._altered(scenario)
 
     def output(self, name: str) -> OutputWords:
@@ -124,7 +127,7 @@ class Labels:
         if name in self._carried["parameters"]:
             return self._carried["parameters"][name]
         own = self.definition and self.definition.parameters.get(name)
-        if own and own.meaning:
+        if own and has_meaning(own):
             return own.meaning if self._meanings[own.meaning] == 1 else name
         return name if own else self.output(name).title
 

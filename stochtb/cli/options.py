@@ -43,7 +43,9 @@ _fit_option = click.option(
     "--fit", metavar="FILE", help="A saved fit, whose parameters the others go on top of."
 )
 _fit_draws_option = click.option(
-    "--fit-draws", metavar="N", help="Draws to take from a Bayesian fit.  [default: 1000]"
+    "--fit-draws",
+    metavar="N",
+    help="Draws to take from a Bayesian fit, or a fitted country.  [default: 1000, or none]",
 )
 _sample_option = click.option(
     "--sample",

@@ -34,7 +34,9 @@ class Printer:
         elif isinstance(news, Answer):
             table = news.job.study.analyses[news.label]
             labels = Labels(news.job.blank.attrs)
-            layout = Layout(table.across, table.in_own_units, table.columns, table.shares)
+            layout = Layout(
+                table.across, table.in_own_units, table.columns, table.shares, table.footnote
+            )
             title, shown = table.title(news.data, labels), table.shown(news.data, news.job)
             print_answer(title, shown, layout, labels, getattr(table, "output", None), self._time)
         else:

@@ -79,6 +79,15 @@ def plain_rows(rows: Sequence[Sequence[str]]) -> list[list[Cell]]:
     return [[Cell(text) for text in row] for row in rows]
 
 
+def figure_cell(text: str) -> Cell:
+    """Of our own text, which is a number in a workbook if it is a single one."""
+    try:
+        number = float(text.replace(",", "").removesuffix("%"))
+    except ValueError:
+        return Cell(text)
+    return Cell(text, values={"percent" * text.endswith("%"): number})
+
+
 def ranged(mean: float, low: float, high: float, suffix: str = "") -> dict[str, float | str]:
     """A cell's values."""
     return {suffix: mean, f"{suffix} low".strip(): low, f"{suffix} high".strip(): high}

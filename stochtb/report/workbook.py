@@ -1,9 +1,12 @@
 """A report as an Excel workbook: its words on the first sheet, and a sheet for each table."""
 
+import hashlib
+import io
 import math
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
+from copy import copy
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -16,7 +19,7 @@ from stochtb.files.atomic import Kind
 from stochtb.report.document import Block, Bullets, Cell, Document, Table, Text, unfolded
 from stochtb.report.plain import printable
 
-_WRITER = "stochtb"
+_PROPERTIES, _UNSIGNED = "docProps/core.xml", "fingerprint"
 _LONGEST_TEXT, _LONGEST_NAME = 32_767, 31  # that Excel allows in a cell, and for a sheet
 _NARROW, _WIDE, _PROSE = 14, 44, 120  # letters
 _UNSTORABLE = re.compile("[\ud800-\udfff\ufffe\uffff]")
@@ -24,11 +27,16 @@ _READ_AS_A_CODE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
 Value = float | str
 
 
+def _fingerprint(file: zipfile.ZipFile) -> str:
+    parts = sorted((x.filename, x.CRC) for x in file.infolist() if x.filename != _PROPERTIES)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
 def _is_untouched(path: Path) -> bool:
-    """A spreadsheet that saves it puts in its user's name, and their work must not be lost."""
+    """Once a spreadsheet has saved it, it may hold a reader's work."""
     try:
-        with zipfile.ZipFile(path) as file, file.open("docProps/core.xml") as about:
-            return bool(re.search(rf"lastModifiedBy>{_WRITER}<".encode(), about.read(10**5)))
+        with zipfile.ZipFile(path) as file, file.open(_PROPERTIES) as about:
+            return _fingerprint(file).encode() in about.read(10**5)
     except (zipfile.BadZipFile, KeyError):
         return False
 
@@ -38,7 +46,7 @@ WORKBOOK = Kind("an unedited workbook", "an Excel file", (".xlsx",), _is_untouch
 
 def write_workbook(document: Document, path: Path) -> None:
     book = Workbook()
-    book.properties.creator = book.properties.lastModifiedBy = _WRITER
+    book.properties.creator = "stochtb"
     first = book.worksheets[0]
     first.title, first.column_dimensions["A"].width = "Report", _PROSE
     top = [*(Text(x) for x in (document.question, document.setting) if x), *document.warnings]
@@ -46,8 +54,14 @@ def write_workbook(document: Document, path: Path) -> None:
     for title, blocks in [(document.title, top), *((x.title, x.blocks) for x in document.sections)]:
         for place, text in enumerate([title, *_words(blocks, book), ""]):
             _put(first, row := row + 1, [text], bold=not place)
-    with path.open("wb") as stream:
-        book.save(stream)
+    book.properties.identifier = _UNSIGNED
+    book.save(draft := io.BytesIO())
+    with zipfile.ZipFile(draft) as saved, zipfile.ZipFile(path, "w") as signed:
+        for part in saved.infolist():
+            content = saved.read(part)
+            if part.filename == _PROPERTIES:
+                content = content.replace(_UNSIGNED.encode(), _fingerprint(saved).encode())
+            signed.writestr(copy(part), content)
 
 
 def _words(blocks: Sequence[Block], book: Workbook) -> Iterator[str]:
@@ -60,7 +74,9 @@ def _words(blocks: Sequence[Block], book: Workbook) -> Iterator[str]:
         elif isinstance(block, Table):
             sheet = book.create_sheet(_free_name(block.sheet, book.sheetnames))
             _fill(sheet, block)
-            yield " ".join(filter(None, [f"Sheet “{sheet.title}”:", block.title, block.about]))
+            yield " ".join(
+                filter(None, [f"See the sheet “{sheet.title}”.", block.title, block.about])
+            )
 
 
 def _free_name(wanted: str, taken: list[str]) -> str:

@@ -31,7 +31,7 @@ def test_a_report_of_districts_has_the_total_and_a_row_for_each():
     for i in range(19):
         assert f"D{i} {190 * (i + 1):,} no difference" in evidence
         assert f"D{i} 0.100 no difference" in evidence
-    assert "onset_D19 0.05 (multiplied by 0.5) 0.1" in page.text("details")
+    assert "(D19) onset_D19 0.05 (multiplied by 0.5) 0.1" in page.text("details")
 
 
 def test_a_matrix_appears_as_a_matrix_wherever_most_of_it_is_listed():
@@ -175,7 +175,7 @@ def test_assumptions_say_what_changed_and_where_values_come_from():
     page = Page(run(mode="deterministic", parameters={"spare": 7}))
     text = page.text("details")
     assert "Better Parameter Value In the baseline Rate of falling ill onset 0.05 0.1" in text
-    assert "In this run Default spare 7 3" in text
+    assert "In this run Default Spare spare 7 3" in text
     for group in ["Fitted", "Assumed", "Set for this run"]:
         assert f"{group}: 1 parameter" in text
     assert "a paper" not in text  # It vouched for another value.
@@ -256,3 +256,11 @@ def test_rise_in_resistance_is_not_hidden_by_a_fall_in_cases():
     text = Page(run(model, mode="deterministic", record=None)).text()
     assert "“Better” raises the incidence of drug-resistant TB at the end of 2021." in text
     assert "92.5 fewer (48.7%) 10 higher (100.0%): a harm" in text
+
+
+def test_luck_in_a_small_population_is_not_taken_for_doubt_about_the_sign():
+    """Every draw lowers the risk, though in many single runs that spares nobody."""
+    scenarios = {"usual": {}, "better": {"onset": stochtb.Multiply(0.8)}}
+    draws = {"onset": np.linspace(0.1, 0.2, 40)}
+    text = Page(run(scenarios=scenarios, parameters=draws, population=10, replicates=100)).text()
+    assert "lowers TB cases" in text and "and the same in" in text and "either way" not in text

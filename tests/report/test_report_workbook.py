@@ -24,7 +24,7 @@ def test_its_figures_are_numbers_and_equal_those_of_the_runs():
     assert found == pytest.approx([gain.mean().item(), *np.quantile(gain, [0.025, 0.975])])
     words = " ".join(sheets.pop("Report").iloc[:, 0].dropna())
     assert "covers only stochastic variation" in words and "Nobody recovers." in words
-    assert all(f"Sheet “{name}”" in words for name in sheets)
+    assert all(f"sheet “{name}”" in words for name in sheets)
 
 
 def test_it_has_every_table_of_the_page(kenya):
@@ -58,7 +58,7 @@ def test_a_workbook_that_someone_has_saved_is_not_replaced_unless_forced():
     call("r.nc", "-o", "r.xlsx")
     assert "replacing the earlier file" in call("r.nc", "-o", "r.xlsx")
     book = openpyxl.load_workbook("r.xlsx")
-    book.properties.lastModifiedBy, book.active["C1"] = "A reader", "my note"
+    book.active["C1"] = "my note"
     book.save("r.xlsx")
     assert "left as it is" in call("r.nc", "-o", "r.xlsx", status=2)
     assert openpyxl.load_workbook("r.xlsx").active["C1"].value == "my note"

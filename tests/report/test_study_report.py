@@ -1,6 +1,7 @@
 """The report shows what the study said and asked for."""
 
 import re
+from html import unescape
 from pathlib import Path
 
 import pandas as pd
@@ -144,3 +145,16 @@ def test_a_countrys_page_has_warnings_first_no_names_and_one_legend_for_each_gro
     assert page.text("evidence").count("X-ray screening") == 2  # in the legend and in the table
     sentences = [x for part in order[:-1] for x in re.findall(r"[A-Z][^.]{50,}\.", page.text(part))]
     assert len(sentences) == len(set(sentences))
+
+
+@pytest.mark.filterwarnings("ignore::stochtb.StochTBWarning")
+@pytest.mark.parametrize(
+    ("rate", "said"), [(None, "to none of the district's own"), (800, "to 1 of the district's")]
+)
+def test_a_districts_report_says_at_the_top_whose_figures_were_fitted(who, rate, said):
+    targets = rate and {"output": ["notifications"], "year": [2024], "value": [rate]}
+    model = stochtb.fit_country("Kenya", who, population=500_000, targets=targets)
+    page = Page(stochtb.simulate(model, mode="ode", scenarios=["status_quo"]))
+    top = unescape(page.html.partition('<section id="answer">')[0])
+    assert said in top and "national data for Kenya" in top
+    assert ("5 times the national ones" in top) == bool(rate)  # Kenya's is 160.

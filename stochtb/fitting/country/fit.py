@@ -147,10 +147,11 @@ def fit_country(
     extreme = f"These are fitted at an extreme of their range: {', '.join(pressed)}."
     problems = [poor] * bool(poor) + [*verdict.gaps(profile, years, known), *fit.problems]
     problems += [extreme] * bool(pressed and not poor)
+    problems += verdict.unlike_the_country(level)
     problems += verdict.too_mild({name: row.value for name, row in rows.items()})
     for problem in problems:
         warn(problem, FitWarning)
-    fit = replace(fit, problems=[*problems, *said], _poor=poor, _notes=notes, _place=place)
+    fit = replace(fit, problems=[*problems, *said], _poor=poor, _notes=notes, _place=profile.name)
     model = assemble(rows, years, place, [])
     attach_fit(model, fit._account().as_record())
     return model

@@ -23,6 +23,7 @@ _MOST_ERROR = dict(zip(MAIN, (0.1, 0.1, 0.25), strict=True))  # the median, over
 PRESSED, _MOST_PRESSED = 2.33, 2  # a score that leaves 1% of the prior beyond it
 _FAR = 4  # standard deviations
 _LEAST_FATAL = 0.4
+_UNLIKE = 3  # times the country's rates
 _IMPORTED = 20  # per 100,000. Below it, much of a country's TB is usually caught abroad.
 # The median and the 90th percentile. benchmarks/test_country.py fails if they are stale.
 PAST_ERRORS = {"incidence": (6, 11), "mortality_hiv_negative": (14, 56)}
@@ -58,6 +59,15 @@ def too_mild(values: Mapping[str, Any]) -> Iterator[str]:
             f"To match its few deaths, this fit has untreated TB kill {death / (death + cure):.0%} "
             f"of adults without HIV, where {_LEAST_FATAL:.0%} or more is usual. If deaths are "
             "undercounted, so are those that a plan averts."
+        )
+
+
+def unlike_the_country(level: float) -> Iterator[str]:
+    """A district's counts are easily given where its rates were meant."""
+    if level > _UNLIKE or level < 1 / _UNLIKE:
+        yield (
+            f"The district's figures are {level:.2g} times the national ones. Check their unit: "
+            "incidence and notifications are per 100,000, and a number of people is notified_cases."
         )
 
 
@@ -98,7 +108,8 @@ def outlook(baseline: Baseline, table: pd.DataFrame, now: int) -> list[str]:
     notes = [
         f"The status quo is an assumption, not a forecast. Care stays as it was in {now - 1}, and "
         f"in the best fit incidence changes by {show_change(np.expm1(baseline.change))} a year "
-        f"over {PROJECTED} years. {basis}. The average of draws is usually somewhat higher.",
+        f"over {PROJECTED} years. {basis}. Averaged over draws, incidence is usually somewhat "
+        "higher than in the best fit.",
         f"In 29 high-burden countries, such a projection from 2019 typically missed WHO's "
         f"incidence for 2024 by {usual}%, and in one country in ten by over {wide}%, which is "
         f"about as well as a straight line does. For deaths without HIV the misses were {deaths}% "

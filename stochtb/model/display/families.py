@@ -72,3 +72,8 @@ def show_changes(parameters: Mapping[str, Parameter], changes: Mapping[str, Chan
     lines = [f"{name} = {show_value(x)}" for name, x in by_family(parameters, changes).items()]
     more = len(lines) - _MOST_CHANGES
     return lines[:_MOST_CHANGES] + [f"and {more:,} more"] * (more > 0)
+
+
+def has_meaning(parameter: Parameter) -> bool:
+    """A member of a family that was given none has only its levels there."""
+    return parameter.meaning not in ("", f"({', '.join(parameter.levels)})")

@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from stochtb.model.display.years import at
-from stochtb.numbers import in_words, percent
+from stochtb.numbers import in_words
 from stochtb.report.charts.impact import averted
 from stochtb.report.document import Block, Cell, Chart, Charts, Section, Table, Text
 from stochtb.report.sections import phrases
@@ -103,7 +103,7 @@ def _claim(subject: Subject, finding: Finding, scenario: str) -> str:
         return f"has an effect on {what} that cannot be told from none{within}."
     change = f"{'lowers' if effect.fall > 0 else 'raises'} {what} by "
     change += phrases.size(finding, scenario) + phrases.unit(finding) + " on average" * several
-    change += f", or {percent(effect.percent)}" * math.isfinite(effect.percent)
+    change += f", or {phrases.in_percent(effect)}" * math.isfinite(effect.percent)
     change = change if effect.fall else f"leaves {what} unchanged{' on average' * several}"
     endings = {
         "once": " That is in one run, which cannot tell an effect from stochastic variation.",
@@ -169,7 +169,7 @@ def _table(subject: Subject, findings: list[Finding]) -> Table:
         cells = (phrases.effect_cell(subject, finding, name) for finding in findings)
         rows.append([phrases.scenario_cell(subject, name, about=True), *cells])
     about = "The first row is the baseline, and the others are changes from it."
-    about += f" Each average has its {RANGE} below it." * (subject.runs > 1)
+    about += f" Each average has its {RANGE}." * (subject.runs > 1)
     if any(verdict(subject, x) == "slight" for own in findings for x in own.effects.values()):
         about += (
             f" An average change of under {SLIGHT:g}%, in the years that a scenario acts, is too "

@@ -7,13 +7,14 @@ import numpy as np
 
 from stochtb.ensemble.storage import provenance
 from stochtb.ensemble.values import in_force, in_scenario
-from stochtb.model.display.outputs import shown_in_percent
+from stochtb.model.display.families import has_meaning
+from stochtb.model.display.outputs import in_plain_words, shown_in_percent
 from stochtb.model.display.years import at, show_span
 from stochtb.model.multiply import InForce, Multiply, Product
 from stochtb.model.parameters import Parameter, Value
 from stochtb.model.schedule import Schedule
 from stochtb.numbers import counted, show_figure, show_step
-from stochtb.report.document import Block, Cell, Fold, Table, Text, plain_rows
+from stochtb.report.document import Block, Cell, Fold, Table, Text, figure_cell, plain_rows
 from stochtb.report.parts import special_parts
 from stochtb.report.sections.subject import Subject
 
@@ -83,7 +84,7 @@ def _tables(sheet: str, rows: list[Row], value: str, note: str) -> list[Block]:
     """One for the single parameters, and one for each matrix."""
     single = [
         [
-            Cell(x.meaning or x.name, x.name * bool(x.meaning), {"": x.meaning, "name": x.name}),
+            Cell(x.meaning, x.name, {"": x.meaning, "name": x.name}),
             Cell(x.value, values={} if x.number is None else {"": x.number}),
             Cell(x.note),
         ]
@@ -95,17 +96,10 @@ def _tables(sheet: str, rows: list[Row], value: str, note: str) -> list[Block]:
     for row in rows:
         if row.matrix:
             headings, lines = row.matrix
-            cells = [[Cell(first), *map(_entry, rest)] for first, *rest in lines]
+            cells = [[Cell(first), *map(figure_cell, rest)] for first, *rest in lines]
             title, about = f"{row.meaning} ({row.name})", f"{note}: {row.note}" * bool(row.note)
-            tables.append(Table(row.name, headings, cells, title.strip(), about, "matrix"))
+            tables.append(Table(row.name, headings, cells, title, about, "matrix"))
     return tables
-
-
-def _entry(text: str) -> Cell:
-    try:
-        return Cell(text, values={"": float(text.replace(",", ""))})
-    except ValueError:  # It varies, or is a percentage.
-        return Cell(text)
 
 
 def settings(subject: Subject) -> dict[str, str]:
@@ -200,11 +194,11 @@ def _gathered(
         own = [left.pop(name) for name in matrix.members if name in left]
         notes = {row.note for row in own}
         table = matrix.table([_shown(subject, name, values[name]) for name in matrix.members])
-        meaning = _meaning(matrix.about)
+        meaning = _meaning(family, matrix.about)
         if len(shared := {factors.get(row.name) for row in own}) == 1 and (factor := shared.pop()):
             meaning += f", multiplied by {_show(factor.factor)}"
         note = notes.pop() if len(notes) == 1 else ""
-        tables.append(Row(family, meaning.lstrip(", "), "", note, table, len(own)))
+        tables.append(Row(family, meaning, "", note, table, len(own)))
     return [*left.values(), *tables]
 
 
@@ -216,12 +210,13 @@ def _row(
         text += f" (multiplied by {_show(factor.factor)})"
     scale = 100 if shown_in_percent(own.unit) else 1
     number = scale * value if isinstance(value, float | int) and not factor else None
-    return Row(name, _meaning(own), text, note, number=number)
+    return Row(name, _meaning(name, own), text, note, number=number)
 
 
-def _meaning(parameter: Parameter) -> str:
+def _meaning(name: str, parameter: Parameter) -> str:
     unit = "percent" if shown_in_percent(parameter.unit) else parameter.unit
-    return (parameter.meaning + f" ({unit})" * (unit not in ("", "1"))).strip()
+    words = parameter.meaning if has_meaning(parameter) else in_plain_words(name)
+    return words + f" ({unit})" * (unit not in ("", "1"))
 
 
 def _same(one: InForce, other: InForce) -> bool:

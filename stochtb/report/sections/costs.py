@@ -22,7 +22,7 @@ _FRONTIER = (
     "The cost of each further DALY (the ICER) takes the scenarios as alternatives, of which one is "
     "chosen. It is measured from the next cheaper scenario that is not dominated. A scenario is "
     "dominated if another, or a mix of two, averts more for less. It may still be worth adding to "
-    "one that is chosen."
+    "one that is chosen. All this is judged on averages, so a slight difference can decide it."
 )
 
 
@@ -97,7 +97,7 @@ def _table(subject: Subject, answer: xr.Dataset, unit: str) -> Table:
         f"Totals {during(answer.attrs['start'], answer.attrs['stop'])}, discounted at "
         f"{100 * answer.attrs['discount']:g}% a year, against {subject.quoted(base)}, which costs "
         f"{total}. A DALY is a year of healthy life lost."
-    ) + " Each average has its 95% range below it." * (subject.runs > 1)
+    ) + " Each average has its 95% range." * (subject.runs > 1)
     return Table("Costs", headings, rows, about=about)
 
 
@@ -109,7 +109,8 @@ def _with_range(own: dict[Any, Any], name: str) -> Cell:
 
 def _ratio(own: dict[Any, Any]) -> Cell:
     ratio = own["cost_per_daly"]
-    return _figure(ratio, "averts none" if math.isnan(ratio) else "saves money" * (ratio < 0))
+    none = "adds DALYs" if own["dalys_averted"] < 0 else "averts none"
+    return _figure(ratio, none if math.isnan(ratio) else "saves money" * (ratio < 0))
 
 
 def _figure(value: float, remark: str) -> Cell:

@@ -54,7 +54,7 @@ def _last_values(subject: Subject) -> Table:
         for name in names
     ]
     headings = ["Scenario", *(phrases.heading(subject, x, False) for x in subject.measures)]
-    about = "Each average has its 95% range below it." * (subject.runs > 1)
+    about = "Each average has its 95% range." * (subject.runs > 1)
     return Table("Last values", headings, rows, about=about)
 
 

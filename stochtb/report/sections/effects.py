@@ -4,6 +4,7 @@ import math
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stochtb.analysis.arguments import of_scenario, strata_of
@@ -36,7 +37,7 @@ class Effect(NamedTuple):
     of_mean: Interval
     of_runs: Interval
     percent_of_mean: Interval
-    percent_of_runs: Interval
+    percent_of_draws: Interval  # holds 95% of the draws, each averaged over its replicates
     runs: int
     share_lower: float  # of the runs
     share_same: float
@@ -72,12 +73,12 @@ def verdict(subject: Subject, effect: Effect) -> Verdict:
     if effect.fall == 0 and (effect.runs == 1 or effect.of_mean == (0, 0)):
         return "same"
     # Too small a mean can hide large effects of either sign, or be known too roughly to say.
-    doubt = effect.percent_of_runs if subject.draws > 1 else effect.percent_of_mean
+    doubt = effect.percent_of_draws if subject.draws > 1 else effect.percent_of_mean
     if effect.runs > 1 and all(abs(end) < effect.slight for end in doubt):
         return "slight"
     if effect.runs > 1 and not excludes_zero(effect.of_mean):
         return "unclear"
-    if subject.draws > 1 and not excludes_zero(effect.of_runs):
+    if subject.draws > 1 and effect.percent_of_draws[0] < 0 < effect.percent_of_draws[1]:
         return "varies"
     if abs(effect.percent) < effect.slight:
         return "slight"
@@ -113,7 +114,8 @@ def against(subject: Subject, measure: Measure, is_total: bool, baseline: str) -
     """Every other scenario's effect."""
     without, effects = _runs(subject, measure, is_total, baseline), {}
     for name in (name for name in subject.scenarios if name != baseline):
-        found = impact(without, _runs(subject, measure, is_total, name))
+        own = _runs(subject, measure, is_total, name)
+        found = impact(without, own)
         row = {key: float(x) for key, x in found.items()}
         effects[name] = Effect(
             row["averted"],
@@ -121,13 +123,21 @@ def against(subject: Subject, measure: Measure, is_total: bool, baseline: str) -
             (row["averted_mean_low"], row["averted_mean_high"]),
             (row["averted_run_low"], row["averted_run_high"]),
             (row["percent_mean_low"], row["percent_mean_high"]),
-            (row["percent_run_low"], row["percent_run_high"]),
+            _of_draws(without - own, row["baseline_total"]),
             int(row["count"]),
             row["chance_better"],
             row["chance_tied"],
             _slight(subject, measure, baseline, name) if is_total else SLIGHT,
         )
     return effects
+
+
+def _of_draws(falls: np.ndarray, total: float) -> Interval:
+    """Without a total to compare with, only the signs are known."""
+    means = pd.DataFrame(falls).mean(axis=1)
+    ends = means.quantile([0.025, 0.975])
+    low, high = (100 * x / abs(total) if total else x and math.copysign(math.inf, x) for x in ends)
+    return low, high
 
 
 def _slight(subject: Subject, measure: Measure, baseline: str, scenario: str) -> float:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stochtb.errors import FileError
 from stochtb.fitting.account import Account, account_from, words_of
+from stochtb.fitting.country.targets import WEIGHT
 from stochtb.fitting.display import MOST_ROWS, tables_of, verdicts
 from stochtb.fitting.targets import period_of, with_intervals
 from stochtb.model.display.outputs import OutputWords, shown_in_percent
@@ -24,7 +25,7 @@ from stochtb.report.document import (
     Section,
     Table,
     Text,
-    plain_rows,
+    figure_cell,
     ranged,
 )
 from stochtb.report.sections.assumptions import show_parameter
@@ -72,24 +73,43 @@ def _sentence(subject: Subject, account: Account) -> str:
     last = (table["time"] // 1 + 1).where(~pd.Series(covers), table["time"]).max()
     span = show_span(math.floor(first), math.ceil(last))
     place = account.place or subject.definition.options.get("place", "")
-    return f"The model was fitted to data{f' for {place}' * bool(place)}, covering {span}."
+    if (own := _districts_own(subject, account)) is None:
+        return f"The model was fitted to data{f' for {place}' * bool(place)}, covering {span}."
+    national = f"national data for {place}, covering {span}"
+    if own:
+        given = f"{own:,} of the district's figures"
+        return f"The model was fitted to {given}, and otherwise to {national}."
+    return f"The model was fitted to {national}, and to none of the district's own."
+
+
+def _districts_own(subject: Subject, account: Account) -> int | None:
+    """How many targets a district gave, if this is the fit of a district of a country."""
+    district = account.place not in ("", subject.definition.options.get("place", account.place))
+    return int(account.table[WEIGHT].isna().sum()) if district and WEIGHT in account.table else None
 
 
 def _blocks(subject: Subject, account: Account) -> list[Block]:
     charts = [
-        Chart(name, partial(draw_series, account, name, own))
-        for name, own in series_of(account)[:MOST_SERIES]
-        if own["time"].nunique() > 1
+        Chart(name, partial(draw_series, account, name, rows))
+        for name, rows in series_of(account)[:MOST_SERIES]
+        if rows["time"].nunique() > 1
     ]
     said = ". ".join(verdicts(account, named=False)).replace("It meets", "The model meets")
-    blocks: list[Block] = [Text(f"{said}.", "lead"), Charts(charts)]
+    blocks: list[Block] = [Text(f"{said}.", "lead")]
+    if own := _districts_own(subject, account):
+        mixed = (
+            f"The district gave {own:,} of these targets. The others are the country's, scaled to "
+            "the district's level if its own figures show that."
+        )
+        blocks.append(Text(mixed))
+    blocks.append(Charts(charts))
     targets = _targets(subject, account)
     few = len(account.table) <= _FEW_TARGETS and not charts
     blocks.append(targets if few else Fold("Each target", [targets]))
     if series := tables_of(account).get("Series"):
         headings, *rows = series
-        rows = [[_words(account, output).title, *rest] for output, *rest in rows]
-        table = Table("Fit, series", [x.capitalize() for x in headings], plain_rows(rows))
+        cells = [[Cell(_words(account, x).title), *map(figure_cell, rest)] for x, *rest in rows]
+        table = Table("Fit, series", [x.capitalize() for x in headings], cells)
         blocks.append(Fold("Each series' level and trend", [table]))
     return [*blocks, Fold("The fitted parameters", [_estimates(subject, account)])]
 
@@ -135,7 +155,13 @@ def _estimates(subject: Subject, account: Account) -> Table:
             ]
         )
     headings = ["Parameter", "Estimate and 95% interval", "Prior"]
-    return Table("Fit, parameters", headings, rows, about=f"{account.heading}.", kind="parameters")
+    return Table(
+        "Fit, parameters",
+        headings,
+        rows,
+        about=f"{account.heading}. In a prior, 0.25 is 25%.",
+        kind="parameters",
+    )
 
 
 def _estimate(row: Any, keys: tuple[str, ...], unit: str) -> Cell:

@@ -4,7 +4,15 @@ import math
 
 from stochtb.numbers import counted, figures, percent, share, show_ends
 from stochtb.report.document import Cell, ranged
-from stochtb.report.sections.effects import Finding, Interval, Spread, excludes_zero, verdict
+from stochtb.report.sections.effects import (
+    SLIGHT,
+    Effect,
+    Finding,
+    Interval,
+    Spread,
+    excludes_zero,
+    verdict,
+)
 from stochtb.report.sections.subject import BURDENS, PER_HEAD, Measure, Subject
 
 _REMARKS = {
@@ -85,7 +93,14 @@ def range_of_runs(subject: Subject, finding: Finding, scenario: str) -> str:
 
 def size(finding: Finding, scenario: str) -> str:
     effect = finding.effects[scenario]
-    return amounts(effect.fall, *(effect.of_runs if effect.runs > 1 else ()))[0].lstrip("−")
+    text = amounts(effect.fall, *(effect.of_runs if effect.runs > 1 else ()))[0].lstrip("−")
+    return text if text.strip("0.") else f"{abs(effect.fall):.1g}"
+
+
+def in_percent(effect: Effect) -> str:
+    """Rounding must not lift one that is too small to matter to the limit."""
+    text = percent(effect.percent)
+    return f"under {text}" if abs(effect.percent) < SLIGHT and text == percent(SLIGHT) else text
 
 
 def effect_cell(subject: Subject, finding: Finding, scenario: str) -> Cell:
@@ -99,7 +114,7 @@ def effect_cell(subject: Subject, finding: Finding, scenario: str) -> Cell:
         return Cell("no difference" if found == "same" else "undefined", values=values)
     points = " points" * (finding.measure.unit == "percent")
     text = f"{size(finding, scenario)}{points} {_ways(finding)[effect.fall < 0]}"
-    text += f" ({percent(effect.percent)})" * math.isfinite(effect.percent)
+    text += f" ({in_percent(effect)})" * math.isfinite(effect.percent)
     text = (text if effect.fall else "no difference") + f": {remark}" * bool(remark)
     note = range_of_runs(subject, finding, scenario) if effect.runs > 1 else ""
     good = found == "lower" and _judged(finding)

@@ -135,7 +135,8 @@ class Subject:
     def parting(self, name: str, one: str, other: str) -> float | None:
         """The time up to which two scenarios have the same count in every run, if they do."""
         if (name, one, other) not in self._partings:
-            counts = self.result[name].sel(time=slice(*self.span), scenario=[one, other])
+            pair = [self.scenarios.index(scenario) for scenario in (one, other)]
+            counts = self.result[name].sel(time=slice(*self.span)).isel(scenario=pair)
             self._partings[name, one, other] = alike_until(counts)
         return self._partings[name, one, other]
 

@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     # Further tables. Each maps a heading to a variable, or to the ends of an interval.
     columns: Sequence[Mapping[str, str | tuple[str, str]]]
     shares: Sequence[str]  # those of their variables to give as percentages
+    footnote: str
 
 
 def print_answer(
@@ -58,6 +59,8 @@ def print_answer(
             say("\n" * bool(about) + " ".join(about), "bold")
             names = {key: (x,) if isinstance(x, str) else x for key, x in table.items()}
             _print_cells({key: tuple(part[x] for x in own) for key, own in names.items()}, labels)
+    if layout.footnote:
+        say(f"\n{layout.footnote}")
 
 
 def heading(words: OutputWords, when: str) -> str:

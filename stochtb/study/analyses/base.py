@@ -46,6 +46,7 @@ class Analysis(Section):
     columns: ClassVar[Columns] = []
     shares: ClassVar[tuple[str, ...]] = ()  # the variables of `columns` to print as percentages
     in_own_units: ClassVar[bool] = False  # whether those printed `across` are outputs' values
+    footnote: ClassVar[str] = ""  # on the columns
     reported: ClassVar[tuple[str, ...]] = ()  # the keys that a report follows
     # Such a table decides what is simulated, so a study has at most one.
     shapes_the_run: ClassVar[bool] = False

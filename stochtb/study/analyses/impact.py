@@ -187,6 +187,10 @@ class Visibility(OfModel):
         }
     ]
     shares: ClassVar[tuple[str, ...]] = ("chance_visible", "chance_visible_mcse", "chance_lower")
+    footnote: ClassVar[str] = (
+        "It is seen if the difference between two populations passes the noise, which is the usual "
+        "gap between two without it. Lower is how often the one with it has the lower value."
+    )
 
     def of(self, model: Model, keywords: dict[str, Any]) -> xr.Dataset:
         from stochtb.analysis.outcomes.visibility import visibility

@@ -30,6 +30,10 @@ class CostEffectiveness(OfResult):
         },
         {"cost a DALY": "cost_per_daly", "ICER": "icer", "dominance": "dominance"},
     ]
+    footnote: ClassVar[str] = (
+        "Another scenario (strong) or a mix of two (extended) averts more for less than one that "
+        "is dominated. Such a one has no ICER, and nor has the cheapest."
+    )
     reported: ClassVar[tuple[str, ...]] = ("discount", "baseline", "cost", "dalys", "thresholds")
 
     def of(self, result: xr.Dataset) -> xr.Dataset:

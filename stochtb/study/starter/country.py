@@ -15,6 +15,8 @@ from stochtb.study.starter.toml import (
     quoted,
 )
 
+_ON_ITS_OWN = "## This does not follow edits to the tables above. Repeat any change or timing here."
+
 
 def country_study(
     model: Model, name: str, record: list[str], district: bool, milestones: bool
@@ -48,6 +50,7 @@ def country_study(
         scenarios += [f"{lever} = {as_value(x)}" for lever, x in scenario.values.items()]
         timing = [x for x in (f"{key}_start", f"{key}_scale_up") if x in model.parameters]
         scenarios += [f"# {x} = {as_value(model.parameters[x].value)}" for x in timing]
+        scenarios += [_ON_ITS_OWN] * (len(scenario.values) > 1)
     scenarios += ["", LABELS, "[labels]", '# screening = "Screening at half coverage"']
     analyses = [
         "## Analyses, printed and saved as CSV\n[averted]\n",
