@@ -67,13 +67,13 @@ def test_from_the_download_to_a_report_and_an_edited_study(server, kenya):
     icer = stochtb.cost_effectiveness(result)["icer"].sel(scenario="combined").item()
     for facts in [
         "TB in Kenya",
-        "13 of the 13 unit costs",
+        "All 13 unit costs",
         "borrowed from India",
         "End TB",
-        "fit behind",
+        "The fit to Kenya",
     ]:
         assert facts in page
-    assert stochtb.numbers.figure(icer) in page and "altered" not in page
+    assert f">{float(f'{icer:.3g}'):,g}<" in page and "altered" not in page
 
     study = Path("plan/kenya.toml")
     text = study.read_text(encoding="utf-8").replace("fit_draws = 200", "fit_draws = 4")
@@ -84,7 +84,9 @@ def test_from_the_download_to_a_report_and_an_edited_study(server, kenya):
     assert study.read_text(encoding="utf-8") == text
     assert set(pd.read_csv("plan/kenya.milestones.csv")["year"]) == {2025, 2030, 2035}
     page = Path("plan/kenya.html").read_text(encoding="utf-8")
-    assert "12 of the 13" in page and "discounted at 8%" in page and "--discount=0.08" in page
+    assert "12 of the 13" in page and "discounted at 8%" in page
+    run("report", "plan/kenya.nc", "-o", "again.html")  # The result keeps the study's rate.
+    assert Path("again.html").read_text(encoding="utf-8") == page
 
 
 @pytest.mark.slow

@@ -80,7 +80,7 @@ def test_the_fit_travels_with_the_model_its_file_and_its_results(kenya, tmp_path
         solve(stochtb.load_model("country"), parameters=kenya.fit.parameters)
     changed = solve(kenya, parameters={"detection_rate": 2.0})
     page = stochtb.write_report(changed, tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "does not use the fitted detection_rate," in page
+    assert f"does not use the fitted “{kenya.parameters['detection_rate'].meaning}”," in page
 
 
 def test_own_targets_add_to_who_s_and_replace_them(who):
@@ -223,7 +223,7 @@ def test_a_poor_fit_says_so_first_and_at_the_top_of_its_report(kenya, tmp_path):
         stochtb.write_report(solve(x), tmp_path / "page.html").read_text(encoding="utf-8")
         for x in (model, kenya)
     )
-    assert poor.index("poor fit") < poor.index("The answer") and "poor fit" not in good
+    assert poor.index("poor fit") < poor.index("<h2>The answer") and "poor fit" not in good
     assert "status quo is an assumption" in good
 
 
