@@ -292,3 +292,14 @@ def test_of_many_scenarios_all_have_medians_and_one_has_bands():
         assert len(ax.collections) == 2
         lowest = data["ill"].sel(scenario=banded).sum("strain").quantile(0.025, "replicate").min()
         assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(lowest)
+
+
+def test_a_share_is_drawn_in_percent_and_only_once():
+    model = stochtb.load_model("india_inh_rif")
+    result = stochtb.simulate(model, mode="ode", scenarios=["standard"], record="mdr_share_total")
+    with xr.set_options(keep_attrs=True):
+        scaled = 100 * result
+    for given, unit in [(result, "percent"), (scaled, "no unit")]:
+        ax = plot.fan(given, "mdr_share_total", deterministic=False, ax=bare())
+        np.testing.assert_allclose(lines(ax, "standard"), scaled["mdr_share_total"])
+        assert ax.get_ylabel() == unit
