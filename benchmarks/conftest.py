@@ -32,10 +32,10 @@ def india():
 
 @pytest.fixture(scope="session")
 def unpack(tmp_path_factory):
-    """unpack(commit): a folder that holds the package as it was then."""
+    """unpack(commit): a folder that holds the package and its studies as they were then."""
 
     def folder_of(commit):
-        line = ["git", "archive", commit, "stochtb"]
+        line = ["git", "archive", commit, "stochtb", "configs"]
         archive = subprocess.run(line, cwd=ROOT, capture_output=True)
         if archive.returncode:
             pytest.skip("needs git's history")

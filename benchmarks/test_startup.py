@@ -12,7 +12,7 @@ from folders import ROOT
 import stochtb
 
 EARLIER = "4b72275"
-STUDY = ROOT / "configs" / "india_inh_rif.toml"
+STUDY = "configs/india_inh_rif.toml"  # Each side runs its own, which differ only in their words.
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -46,7 +46,7 @@ def command(tmp_path):
 
 def test_the_first_run_compiles_and_says_so(command, earlier, race, report, tmp_path):
     def first(folder, cache):
-        printed = command(folder, "run", STUDY, NUMBA_CACHE_DIR=str(tmp_path / cache))
+        printed = command(folder, "run", folder / STUDY, NUMBA_CACHE_DIR=str(tmp_path / cache))
         assert "compiling" in printed.lower()
 
     sides = partial(first, ROOT, "own_cache"), partial(first, earlier, "earlier_cache")
@@ -58,8 +58,8 @@ def test_the_first_run_compiles_and_says_so(command, earlier, race, report, tmp_
 def test_a_later_run_compiles_nothing(command, earlier, race, report):
     printed = []
     own, then = race(
-        lambda: printed.append(command(ROOT, "run", STUDY)),
-        lambda: command(earlier, "run", STUDY),
+        lambda: printed.append(command(ROOT, "run", ROOT / STUDY)),
+        lambda: command(earlier, "run", earlier / STUDY),
         rounds=5,
     )
     assert "compiling" not in "".join(printed[1:]).lower()
@@ -69,8 +69,9 @@ def test_a_later_run_compiles_nothing(command, earlier, race, report):
 
 def test_the_share_of_a_later_run_that_simulates(command, race, report):
     """The kernel and the gathering of its blocks, which is all that a second call repeats."""
+    study = ROOT / STUDY
     whole, run = race(
-        partial(command, ROOT, "run", STUDY), partial(stochtb.run_study, STUDY), rounds=3
+        partial(command, ROOT, "run", study), partial(stochtb.run_study, study), rounds=3
     )
     detail = f"{run:.2f} of {whole:.2f} s"
     report("the India study, share spent simulating", 100 * run / whole, "%", detail=detail)
