@@ -32,8 +32,9 @@ _NAME = re.compile(r"'(\w+)'|\b(\w+_\w+)\b")
 class Labels:
     """From the attributes of a result or of an answer. What they lack is left as it is named."""
 
-    def __init__(self, attrs: Mapping[Any, Any]) -> None:
-        origin = provenance.origin_if_any(dict(attrs))
+    def __init__(self, attrs: Mapping[Any, Any], origin: provenance.Origin | None = None) -> None:
+        """`origin` is their model and settings, from a caller that has those already."""
+        origin = origin or provenance.origin_if_any(dict(attrs))
         self.study, self.settings = study_of(attrs), origin[1] if origin else None
         self.fits = records_of(fits_from(attrs))
         self.definition: Definition | None = None
@@ -45,7 +46,7 @@ class Labels:
             "parameters": {},
         }
         with suppress(*DAMAGE):
-            self.definition = from_json(attrs["model_definition"])
+            self.definition = origin[0] if origin else from_json(attrs["model_definition"])
         with suppress(*DAMAGE):
             given = json.loads(attrs[ATTRIBUTE])
             self._carried = {kind: dict(given[kind]) for kind in self._carried}

@@ -121,7 +121,7 @@ def run_design(
     failures: dict[int, str] = {}
     result = execute(definition, settings, **means, failures=failures)
     averaged = mean_of_replicates(result)
-    labels = Labels(result.attrs).carried(result, design)
+    labels = Labels(result.attrs, (definition, settings)).carried(result, design)
     averaged.attrs = describing(result) | labels | {"history": history}
     return averaged, dict(sorted(failures.items()))
 

@@ -27,6 +27,9 @@ class Account(NamedTuple):
     words: Mapping[str, OutputWords] = {}  # for the outputs, which older files lack
     place: str = ""  # that the targets are of, if that is known
 
+    def words_for(self, output: str) -> OutputWords:
+        return self.words.get(output) or OutputWords(output)
+
     def as_record(self) -> str:
         frames = {name: getattr(self, name).to_dict("list") for name in _FRAMES}
         return json.dumps(self._asdict() | frames | {"names": list(self.estimates.index)})

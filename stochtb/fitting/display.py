@@ -43,9 +43,9 @@ def as_html(account: Account) -> str:
     return f"<div>{''.join(parts)}</div>"
 
 
-def verdicts(account: Account, named: bool = True) -> list[str]:
+def verdicts(account: Account, named: bool = True, who: str = "It") -> list[str]:
     targets, series, estimates = account.table, follow(account.table), account.estimates
-    found = [f"It meets {targets['met'].sum():,} of {len(targets):,} targets"]
+    found = [f"{who} meets {targets['met'].sum():,} of {len(targets):,} targets"]
     if of_counts(targets):
         found = [
             f"{targets['met'].sum():,} of {len(targets):,} reports are within the 95% interval "

@@ -14,7 +14,7 @@ from stochtb.ensemble.fitted import fit_attributes
 from stochtb.ensemble.parallel.blas import single_threaded_blas
 from stochtb.ensemble.settings import read_seed
 from stochtb.ensemble.storage.analyses import ANALYSIS, FORECAST
-from stochtb.ensemble.storage.provenance import attributes, seed_attribute
+from stochtb.ensemble.storage.provenance import seed_attribute
 from stochtb.errors import InputError
 from stochtb.fitting.counts.course import NOTIFIED, Course, course_of
 from stochtb.fitting.counts.district import District, Drawn
@@ -167,7 +167,7 @@ def forecast(
         "random_stream": RANDOM_STREAM,
     }
     names = list(course.settings.scenarios)
-    labels = Labels(attributes(definition, course.settings)).carried()
+    labels = Labels({}, (definition, course.settings)).carried()
     unit = {"long_name": course.meaning, "units": f"reports a {last.kind}"}
     future = xr.DataArray(
         reports, {"scenario": names}, ("scenario", "replicate", "time"), attrs=unit

@@ -66,7 +66,7 @@ def draw_fan(
     """`twin` is the deterministic run to draw beside it."""
     paths, notes = checks.whole_number("paths", paths, 0, _MOST_PATHS), list(remarks)
     name, times, origin = str(array.name), times_of(array), origin_if_any(result.attrs)
-    labels = Labels(result.attrs)
+    labels = Labels(result.attrs, origin)
     words, length = labels.of_array(array), labels.length(name)
     if words.factor != 1 and (abs(path(of_scenario(array, names[0]), 0)) > 1 + 1e-9).any():
         # It is no longer a share, as after 100 * result, which may keep the attributes.

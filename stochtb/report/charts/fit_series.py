@@ -27,7 +27,11 @@ def series_of(account: Account) -> list[tuple[str, pd.DataFrame]]:
     several = account.table["scenario"].nunique() > 1
     parts = (account.table.iloc[rows] for rows in rows_by_series(account.table))
     found = [
-        (_words(account, x).title + f", {in_plain_words(x['scenario'].iloc[0])}" * several, x)
+        (
+            account.words_for(x["output"].iloc[0]).title
+            + f", {in_plain_words(x['scenario'].iloc[0])}" * several,
+            x,
+        )
         for x in parts
     ]
     if len(found) > MOST_SERIES:
@@ -35,19 +39,11 @@ def series_of(account: Account) -> list[tuple[str, pd.DataFrame]]:
     return found
 
 
-def _words(account: Account, targets: pd.DataFrame) -> OutputWords:
-    output = targets["output"].iloc[0]
-    unit = account.units.get(output, "unit not given")
-    return account.words.get(output) or OutputWords(output, "" if unit == "1" else unit)
-
-
-def _as_drawn(
-    rows: pd.DataFrame, account: Account, targets: pd.DataFrame
-) -> tuple[pd.DataFrame, str]:
+def _as_drawn(rows: pd.DataFrame, words: OutputWords | None) -> tuple[pd.DataFrame, str]:
     """With their times by the calendar and their shares in percent; and the time axis's label."""
-    words, length = _words(account, targets), None
-    if targets["output"].iloc[0] not in account.words:
+    if words is None:
         return rows, "Time"
+    length = None
     if not words.instant:
         length = (rows["time"] - rows["since"]).fillna(1) if "since" in rows else 1
     times, label = on_axis(rows["time"], length)
@@ -82,9 +78,10 @@ def draw_series(account: Account, name: str, targets: pd.DataFrame, ax: Axes | N
         between = account.curves.merge(targets[keys].drop_duplicates(), on=keys)
         curve = pd.concat([targets[between.columns], between]).sort_values("time")
     unfollowed = [show_unfollowed(row) for row in follow(targets).to_dict("records")]
-    words, given = _words(account, targets), targets
-    low, high = (words.factor * ends for ends in interval_of(targets))
-    (curve, _), (targets, x) = (_as_drawn(rows, account, given) for rows in (curve, given))
+    output = targets["output"].iloc[0]
+    words = account.words.get(output)  # An older fit has only the output's unit.
+    low, high = (account.words_for(output).factor * ends for ends in interval_of(targets))
+    (curve, _), (targets, x) = _as_drawn(curve, words), _as_drawn(targets, words)
     alone = curve["time"].nunique() == 1
     style = {"marker": "_", "ms": 22, "mew": 2} if alone else {}
     (line,) = ax.plot(curve["time"], curve["fitted"], color=_MODEL, **style)  # type: ignore[arg-type]
@@ -129,4 +126,6 @@ def draw_series(account: Account, name: str, targets: pd.DataFrame, ax: Axes | N
     notes = [NOT_CONVERGED] * (not account.converged)
     notes += [f"The model does NOT follow the {off}." for off in unfollowed if off]
     title = f"{name}: {met.sum():,} of {len(met):,} met"
-    return canvas.finish(ax, title, x, words.unit or "no unit", entries, " ".join(notes))
+    unit = (words.unit or "1") if words else account.units.get(output)
+    y = canvas.units_of({"units": unit} if unit else {})
+    return canvas.finish(ax, title, x, y, entries, " ".join(notes))

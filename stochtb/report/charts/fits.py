@@ -13,7 +13,7 @@ from stochtb.fitting.account import Account
 from stochtb.fitting.results import Fit, Posterior
 from stochtb.fitting.targets import period_of, with_intervals
 from stochtb.model import checks
-from stochtb.model.display.outputs import OutputWords, in_plain_words
+from stochtb.model.display.outputs import in_plain_words
 from stochtb.numbers import show_figure
 from stochtb.report.charts import canvas
 from stochtb.report.charts.fit_series import NOT_CONVERGED, draw_all, draw_series, series_of
@@ -116,9 +116,8 @@ def _rows(account: Account, sampled: bool, ax: Axes | None) -> Axes:
 
 
 def _label(row: pd.Series, account: Account, with_scenario: bool) -> str:
-    known = account.words.get(row["output"])
-    words = known or OutputWords(row["output"])
-    name = f"{words.title} {period_of(row, known)}"
+    words = account.words_for(row["output"])
+    name = f"{words.title} {period_of(row, account.words.get(row['output']))}"
     name += f", {in_plain_words(row['scenario'])}" * with_scenario
     sign = "%" * (words.unit == "percent")
     aim, fitted = (show_figure(words.factor * row[key]) + sign for key in ("value", "fitted"))

@@ -38,10 +38,10 @@ def answer(subject: Subject, findings: list[Finding]) -> Section:
     if resistant and _harmful(subject, resistant):
         when = subject.when(resistant.measure, False)
         others[f"the incidence of drug-resistant TB {when}"] = resistant
-    shown = [*findings, *(x for x in others.values() if x is resistant)]
+        findings = [*findings, resistant]
     leads = [*_headline(subject, findings[0]), _harms(subject, others), coverage(subject)]
     body: list[Block] = [Text(text, "lead") for text in leads if text]
-    body += [*_late_start(subject, findings[0]), _table(subject, shown), _charts(subject)]
+    body += [*_late_start(subject, findings[0]), _table(subject, findings), _charts(subject)]
     return Section("answer", "The answer", body)
 
 
@@ -128,13 +128,12 @@ def _tally(verdicts: list[str], what: str) -> str:
 
 def _level(subject: Subject, finding: Finding) -> str:
     """What happens in the only scenario."""
-    found, measure = finding.values[subject.baseline], finding.measure
+    found, measure = finding.baseline, finding.measure
     what, when = phrases.noun(finding), subject.when(measure, finding.is_total)
     cell = phrases.spread_cell(subject, measure, found)
-    value = cell.text.removesuffix("%") + phrases.unit(finding, difference=False)
-    text = f"there are {value} {what}" if what in BURDENS.values() else f"{what} is {value}"
-    if what in BURDENS.values() and phrases.unit(finding):
-        text = f"there are {cell.text} {what}{phrases.unit(finding)}"
+    value, unit = cell.text.removesuffix("%"), phrases.unit(finding, difference=False)
+    named = what in BURDENS.values()
+    text = f"there are {value} {what}{unit}" if named else f"{what} is {value}{unit}"
     text = f"{text} {when}" if found.runs else f"{what} is undefined {when}"
     if found.runs > 1:
         text += f", on average ({RANGE}: {cell.note})"
@@ -162,7 +161,7 @@ def _late_start(subject: Subject, finding: Finding) -> list[Text]:
 def _table(subject: Subject, findings: list[Finding]) -> Table:
     first = [phrases.scenario_cell(subject, subject.baseline, about=True)]
     for finding in findings:
-        cell = phrases.spread_cell(subject, finding.measure, finding.values[subject.baseline])
+        cell = phrases.spread_cell(subject, finding.measure, finding.baseline)
         first.append(cell._replace(text=cell.text + " in all" * finding.is_total))
     rows: list[list[Cell]] = [first]
     for name in subject.others:

@@ -123,13 +123,13 @@ def _prices(subject: Subject, unit: str) -> tuple[list[list[Cell]], int]:
     for name, own in subject.definition.parameters.items() if unit else ():
         value: Any = subject.settings.parameters.get(name, own.value)
         if own.unit == unit and isinstance(value, float | np.ndarray):
-            middle, usual = float(np.median(value)), own.value
-            same = isinstance(usual, float) and (
-                middle == usual or np.min(value) < usual < np.max(value)
-            )
-            price = usual if same and isinstance(usual, float) else middle
-            source = own.source if same else "set for this run"
+            price, source = float(np.median(value)), "set for this run"
+            usual = own.value
+            if isinstance(usual, float) and (
+                price == usual or np.min(value) < usual < np.max(value)
+            ):
+                price, source = usual, own.source
+                borrowed += own.origin == "assumed"
             amount = Cell(show_figure(price), values={"": price})
             prices.append([Cell(own.meaning or name), amount, Cell(source)])
-            borrowed += bool(same) and own.origin == "assumed"
     return prices, borrowed

@@ -9,7 +9,7 @@ from stochtb.report.charts.fan import draw_fan, fan_series
 from stochtb.report.charts.impact import fade_out
 from stochtb.report.document import Block, Chart, Charts, Fold, Section, Table, Text
 from stochtb.report.sections import phrases
-from stochtb.report.sections.effects import values_of
+from stochtb.report.sections.effects import spread_of
 from stochtb.report.sections.levels import breakdowns
 from stochtb.report.sections.subject import PER_HEAD, Subject
 
@@ -45,11 +45,13 @@ def _fans(subject: Subject, shown: list[str]) -> Iterator[Chart]:
 
 def _last_values(subject: Subject) -> Table:
     names = [subject.baseline, *subject.others]
-    values = [(x, values_of(subject, x, False, names)) for x in subject.measures]
     rows = [
         [
             phrases.scenario_cell(subject, name),
-            *(phrases.spread_cell(subject, measure, own[name]) for measure, own in values),
+            *(
+                phrases.spread_cell(subject, x, spread_of(subject, x, False, name))
+                for x in subject.measures
+            ),
         ]
         for name in names
     ]

@@ -36,8 +36,8 @@ class Effect(NamedTuple):
     percent: float
     of_mean: Interval
     of_runs: Interval
-    percent_of_mean: Interval
-    percent_of_draws: Interval  # holds 95% of the draws, each averaged over its replicates
+    # In percent: 95% of the draws, each averaged over its replicates, or without any, `of_mean`.
+    doubt: Interval
     runs: int
     share_lower: float  # of the runs
     share_same: float
@@ -45,24 +45,23 @@ class Effect(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """A measure's total over the period or its last value, by scenario."""
+    """A measure's total over the period or its last value: the baseline's, and the effects."""
 
     measure: Measure
     is_total: bool
-    values: dict[str, Spread]
+    baseline: Spread
     effects: dict[str, Effect]
 
 
 def findings(subject: Subject) -> list[Finding]:
     """Totals answer the question best. A result without counts has only its last values."""
     measures = subject.counts or subject.measures[:MOST_COUNTS]
-    return [finding(subject, x, bool(subject.counts), subject.scenarios) for x in measures]
+    return [finding(subject, x, bool(subject.counts)) for x in measures]
 
 
-def finding(subject: Subject, measure: Measure, is_total: bool, valued: list[str]) -> Finding:
-    """With the values of the `valued` scenarios, and the effects of all."""
-    values = values_of(subject, measure, is_total, valued)
-    return Finding(measure, is_total, values, against(subject, measure, is_total, subject.baseline))
+def finding(subject: Subject, measure: Measure, is_total: bool) -> Finding:
+    level = spread_of(subject, measure, is_total, subject.baseline)
+    return Finding(measure, is_total, level, against(subject, measure, is_total, subject.baseline))
 
 
 def verdict(subject: Subject, effect: Effect) -> Verdict:
@@ -73,12 +72,11 @@ def verdict(subject: Subject, effect: Effect) -> Verdict:
     if effect.fall == 0 and (effect.runs == 1 or effect.of_mean == (0, 0)):
         return "same"
     # Too small a mean can hide large effects of either sign, or be known too roughly to say.
-    doubt = effect.percent_of_draws if subject.draws > 1 else effect.percent_of_mean
-    if effect.runs > 1 and all(abs(end) < effect.slight for end in doubt):
+    if effect.runs > 1 and all(abs(end) < effect.slight for end in effect.doubt):
         return "slight"
     if effect.runs > 1 and not excludes_zero(effect.of_mean):
         return "unclear"
-    if subject.draws > 1 and effect.percent_of_draws[0] < 0 < effect.percent_of_draws[1]:
+    if subject.draws > 1 and effect.doubt[0] < 0 < effect.doubt[1]:
         return "varies"
     if abs(effect.percent) < effect.slight:
         return "slight"
@@ -96,18 +94,13 @@ def resistance(subject: Subject) -> Finding | None:
     measure = subject.measure("mdr_incidence", {})
     if strata_of(subject.result[measure.name]):
         return None
-    return finding(subject, measure, False, [subject.baseline])
+    return finding(subject, measure, False)
 
 
-def values_of(
-    subject: Subject, measure: Measure, is_total: bool, scenarios: list[str]
-) -> dict[str, Spread]:
-    values = {}
-    for name in scenarios:
-        runs = xr.DataArray(_runs(subject, measure, is_total, name), dims=RUN_DIMS)
-        found = summarize(runs).to_series()
-        values[name] = Spread(found["mean"], found["2.5%"], found["97.5%"], int(found["count"]))
-    return values
+def spread_of(subject: Subject, measure: Measure, is_total: bool, scenario: str) -> Spread:
+    runs = xr.DataArray(_runs(subject, measure, is_total, scenario), dims=RUN_DIMS)
+    found = summarize(runs).to_series()
+    return Spread(found["mean"], found["2.5%"], found["97.5%"], int(found["count"]))
 
 
 def against(subject: Subject, measure: Measure, is_total: bool, baseline: str) -> dict[str, Effect]:
@@ -115,15 +108,16 @@ def against(subject: Subject, measure: Measure, is_total: bool, baseline: str) -
     without, effects = _runs(subject, measure, is_total, baseline), {}
     for name in (name for name in subject.scenarios if name != baseline):
         own = _runs(subject, measure, is_total, name)
-        found = impact(without, own)
-        row = {key: float(x) for key, x in found.items()}
+        row = {key: float(x) for key, x in impact(without, own).items()}
+        doubt = row["percent_mean_low"], row["percent_mean_high"]
+        if subject.draws > 1:
+            doubt = _of_draws(without - own, row["baseline_total"])
         effects[name] = Effect(
             row["averted"],
             row["percent_reduction"],
             (row["averted_mean_low"], row["averted_mean_high"]),
             (row["averted_run_low"], row["averted_run_high"]),
-            (row["percent_mean_low"], row["percent_mean_high"]),
-            _of_draws(without - own, row["baseline_total"]),
+            doubt,
             int(row["count"]),
             row["chance_better"],
             row["chance_tied"],

@@ -11,7 +11,7 @@ from stochtb.fitting.account import Account, account_from, words_of
 from stochtb.fitting.country.targets import WEIGHT
 from stochtb.fitting.display import MOST_ROWS, tables_of, verdicts
 from stochtb.fitting.targets import period_of, with_intervals
-from stochtb.model.display.outputs import OutputWords, shown_in_percent
+from stochtb.model.display.outputs import shown_in_percent
 from stochtb.model.display.years import show_span
 from stochtb.model.storage.validity import DAMAGE
 from stochtb.numbers import in_words
@@ -67,7 +67,7 @@ def _account(subject: Subject, record: dict[str, Any]) -> Account:
 
 def _sentence(subject: Subject, account: Account) -> str:
     table = account.table
-    covers = [not _words(account, output).instant for output in table["output"]]
+    covers = [not account.words_for(output).instant for output in table["output"]]
     first = table["since"].fillna(table["time"] - covers).min()
     # A target at the instant that a year begins is of that year.
     last = (table["time"] // 1 + 1).where(~pd.Series(covers), table["time"]).max()
@@ -94,7 +94,7 @@ def _blocks(subject: Subject, account: Account) -> list[Block]:
         for name, rows in series_of(account)[:MOST_SERIES]
         if rows["time"].nunique() > 1
     ]
-    said = ". ".join(verdicts(account, named=False)).replace("It meets", "The model meets")
+    said = ". ".join(verdicts(account, named=False, who="The model"))
     blocks: list[Block] = [Text(f"{said}.", "lead")]
     if own := _districts_own(subject, account):
         mixed = (
@@ -108,20 +108,16 @@ def _blocks(subject: Subject, account: Account) -> list[Block]:
     blocks.append(targets if few else Fold("Each target", [targets]))
     if series := tables_of(account).get("Series"):
         headings, *rows = series
-        cells = [[Cell(_words(account, x).title), *map(figure_cell, rest)] for x, *rest in rows]
+        cells = [[Cell(account.words_for(x).title), *map(figure_cell, rest)] for x, *rest in rows]
         table = Table("Fit, series", [x.capitalize() for x in headings], cells)
         blocks.append(Fold("Each series' level and trend", [table]))
     return [*blocks, Fold("The fitted parameters", [_estimates(subject, account)])]
 
 
-def _words(account: Account, output: str) -> OutputWords:
-    return account.words.get(output) or OutputWords(output)
-
-
 def _targets(subject: Subject, account: Account) -> Table:
     several, rows = account.table["scenario"].nunique() > 1, []
     for row in with_intervals(account.table[:MOST_ROWS]).to_dict("records"):
-        words = _words(account, row["output"])
+        words = account.words_for(row["output"])
         name = f"{words.title} {period_of(row, account.words.get(row['output']))}"
         name += f", with {subject.quoted(row['scenario'])}" if several else ""
         unit = "proportion" * (words.factor != 1)

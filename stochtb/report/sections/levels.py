@@ -39,9 +39,9 @@ def breakdowns(subject: Subject) -> Iterator[Block]:
 
 
 def _row(subject: Subject, measure: Measure, is_total: bool) -> list[Cell]:
-    found = finding(subject, measure, is_total, [subject.baseline])
+    found = finding(subject, measure, is_total)
     return [
         Cell(", ".join(measure.select.values()) or "All"),
-        phrases.spread_cell(subject, measure, found.values[subject.baseline]),
+        phrases.spread_cell(subject, measure, found.baseline),
         *(phrases.effect_cell(subject, found, name) for name in subject.others),
     ]

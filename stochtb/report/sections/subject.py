@@ -69,7 +69,7 @@ class Subject:
                 "`stochtb run` saved it, or a selection from one, and not an analysis of it."
             )
         self.scenarios = names_in(result)
-        self.labels = Labels(result.attrs)
+        self.labels = Labels(result.attrs, (self.definition, self.settings))
         self.study = self.labels.study
         asked = (self.study.keys_of(x).get("baseline") for x in _WITH_BASELINES)
         own = next((name for name in asked if name in self.scenarios), None)
