@@ -303,3 +303,21 @@ def test_a_share_is_drawn_in_percent_and_only_once():
         ax = plot.fan(given, "mdr_share_total", deterministic=False, ax=bare())
         np.testing.assert_allclose(lines(ax, "standard"), scaled["mdr_share_total"])
         assert ax.get_ylabel() == unit
+
+
+def test_the_other_charts_scale_a_share_as_their_axes_say():
+    """In two years 19% fall ill at an onset of 0.1, and 9.75% at 0.05."""
+    model = stochtb.Model("cohort", start=2020, stop=2022, dt=1)
+    well, ill = model.compartment("well", initial=1000), model.compartment("ill")
+    onset = model.flow("illness", well, ill, model.parameter("onset", 0.1, range=(0.05, 0.2)))
+    model.output("attack", onset.count / 1000, unit="proportion")
+    model.output("share", ill / model.population)
+    scenarios = {"usual": {}, "better": {"onset": 0.05}}
+    result = stochtb.simulate(model, mode="deterministic", scenarios=scenarios)
+    ax = plot.averted(result, output="attack", ax=bare())
+    assert ax.patches[0].get_width() == pytest.approx(9.25)
+    assert "percentage points" in ax.get_xlabel()
+    ends = stochtb.one_way(model, "share")
+    with xr.set_options(keep_attrs=True):
+        for given in (ends, 100 * ends):
+            assert plot.tornado(given, ax=bare()).patches[0].get_x() == pytest.approx(19)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from stochtb.model.definition import Definition
 from stochtb.model.display.years import at, during
 from stochtb.model.quantities import Kind, is_share, kind_of
@@ -18,6 +20,11 @@ class OutputWords(NamedTuple):
 
     def when(self, time: float, length: float = 1.0, ending: bool = True) -> str:
         return at(time, ending) if self.instant else during(time - length, time)
+
+    def given(self, values: np.ndarray) -> "OutputWords":
+        """A share over 1 has been scaled already, as by 100 * result, which may keep its unit."""
+        scaled = self.factor != 1 and (abs(values) > 1 + 1e-9).any()
+        return self._replace(unit="", factor=1.0) if scaled else self
 
 
 def output_words(definition: Definition, name: str, nodes: Sequence[int] = ()) -> OutputWords:

@@ -68,9 +68,7 @@ def draw_fan(
     name, times, origin = str(array.name), times_of(array), origin_if_any(result.attrs)
     labels = Labels(result.attrs, origin)
     words, length = labels.of_array(array), labels.length(name)
-    if words.factor != 1 and (abs(path(of_scenario(array, names[0]), 0)) > 1 + 1e-9).any():
-        # It is no longer a share, as after 100 * result, which may keep the attributes.
-        words = words._replace(unit="", factor=1.0)
+    words = words.given(path(of_scenario(array, names[0]), 0))
 
     def shown(when: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A count is 0 at the start for want of an interval, which would read as a steep rise."""

@@ -87,9 +87,10 @@ def averted(
     array = numeric(counts[output])
     if "scenario" not in array.dims:
         raise InputError(f"{output!r} does not vary by scenario. Choose another output.")
-    without = run_totals(of_scenario(array, base))
+    labels, without = Labels(result.attrs), run_totals(of_scenario(array, base))
+    words = labels.of_array(array)
     gains = [(without - run_totals(of_scenario(array, name))).ravel() for name in names]
-    gains = [gain[np.isfinite(gain)] for gain in gains]
+    gains = [words.factor * gain[np.isfinite(gain)] for gain in gains]
     if not all(gain.size for gain in gains):
         raise InputError(f"{output!r} has no total: it is NaN in every pair of runs.")
 
@@ -97,7 +98,7 @@ def averted(
     single, whole = without.size == 1, all((gain == gain.round()).all() for gain in gains)
     # In a large population the histograms would be slivers, too thin to see.
     narrow = max(map(np.ptp, gains)) < 0.03 * max(np.abs(gain).max() for gain in gains)
-    rows, labels = [], Labels(result.attrs)
+    rows = []
     for row, (name, gain) in enumerate(zip(names, gains, strict=True)):
         if single or narrow:
             ax.barh(row, gain.mean(), 0.6, color=styles[name]["color"])
@@ -129,9 +130,9 @@ def averted(
         entries = []
         note += " They differ so little that bars show the means."
         note += " The figures span 95% of runs." * (not canvas.on_a_page())
-    words = labels.of_array(array)
+    unit = "percentage points" if words.factor != 1 else words.unit
     title = f"{words.title} averted, {show_span(start, stop)}"
-    x = f"Fewer than with “{labels.scenario(base)}”" + f" ({words.unit})" * bool(words.unit)
+    x = f"Fewer than with “{labels.scenario(base)}”" + f" ({unit})" * bool(unit)
     return canvas.finish(ax, title, x, "", entries, note)
 
 

@@ -65,10 +65,10 @@ def tornado(
     name = read_name(next(iter(answer), "") if output is None else output, answer, "output")
     labels = Labels(answer.attrs)
     array, where = _one_case(answer[name], scenario, labels, name)
-    words = labels.of_array(array)
     strata = [str(dim) for dim in array.dims if dim not in ("parameter", "end")]
     check_summable(array, strata, _SELECT)
     summed = array.sum(strata, skipna=False) if strata else array
+    words = labels.of_array(array).given(summed.sel(end="base").to_numpy())
     low, base, high = (
         words.factor * summed.sel(end=end).to_numpy() for end in ("low", "base", "high")
     )
